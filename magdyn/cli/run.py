@@ -56,6 +56,5 @@ def _dry_run(arguments: Namespace) -> None:
             resources.warn_of_memory(needs)
         else:
             resources.require_memory(settings, team)
-        with team.together():
-            launch.checked(problem)
+        launch.checked(team, problem)
         team.on_root(folder.require_unused)

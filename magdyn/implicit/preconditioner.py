@@ -107,7 +107,7 @@ class BlockPreconditioner(Preconditioner):
         """A change of the flow counts as the change of the state that it causes."""
         fields, size = self._system.fields, self._system.closure.size
         largest = [part.max(initial=0) for part in fields.parts(state_weights).values()]
-        by_field = np.max(self._system.team.gather(largest), axis=0)  # a rank may hold none of one
+        by_field = self._system.team.max(largest)  # a rank may hold none of one
         on_unknowns = np.zeros(size)
         for weight, influence in zip(by_field, self._influence.values(), strict=True):
             on_unknowns += weight * influence[:size]

@@ -44,4 +44,4 @@ class SteadyRun(Run):
         folder = self._folder()
         if folder is None or not (folder.path / TABLE).exists():
             return {}
-        return self._columns(read_branch(folder.path)[1])
+        return self._in_units(as_columns(read_branch(folder.path)[1]))

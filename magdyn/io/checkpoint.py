@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import os
+import weakref
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -18,7 +19,7 @@ from magdyn.arrays import Array
 from magdyn.errors import InputError
 from magdyn.io import file_kind
 from magdyn.io.checkpoint_header import MAIN, Header
-from magdyn.io.text import printable
+from magdyn.io.text import printable, reading
 from magdyn.spectral.radial import THERMAL, Family, mode_counts
 from magdyn.spectral.space import Space, mode_keys
 from magdyn.spectral.truncation import Truncation
@@ -53,26 +54,47 @@ def seal(file: BinaryIO) -> bytes:
     return f"{FORMAT}, CRC-32 {crc:08x}\n".encode().ljust(SEAL_BYTES, b"\0")
 
 
-@dataclass(frozen=True)
 class Checkpoint:
-    """A file that has been checked in full. Any rank can then read the orders that it needs."""
+    """A file that has been checked in full. Any rank can then read the orders that it needs.
 
-    path: Path
-    header: Header
+    It keeps the file open, since a job that is still running may prune it. A copy that is sent to
+    another rank does so once it is told to `hold` it.
+    """
+
+    def __init__(self, path: Path, header: Header) -> None:
+        self.path, self.header = path, header
+        self._raw: BinaryIO | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[Path, Header]]:
+        return Checkpoint, (self.path, self.header)
 
     @classmethod
     def verified(cls, path: Path, sealed: bool = True) -> Checkpoint:
         """A checksum says nothing of a file's sender, so its shapes and types are checked too."""
-        with _opened(path) as raw:
+        with _open(path) as raw, reading(path):
             if sealed:
                 _require_sealed(path, raw)
-            with _as_hdf5(path, raw) as file:
-                _require_known(path, _version(file))
-                inspection = _Inspection(path, file, os.fstat(raw.fileno()).st_size)
+            with _inspecting(path, raw) as inspection:
                 header = inspection.header()
                 for family, names in header.contents.items():
                     inspection.group(family, names, Truncation(**header.truncation))
-        return cls(path, header)
+            checkpoint = cls(path, header)
+            checkpoint._keep(os.fdopen(os.dup(raw.fileno()), "rb", buffering=0))
+        return checkpoint
+
+    def hold(self) -> None:
+        if self._raw is None:
+            self._keep(_open(self.path))
+
+    def release(self) -> None:
+        """Let the disk have its space back, once the file is pruned."""
+        if self._raw is not None:
+            self._raw.close()
+            self._raw = None
+
+    def _keep(self, raw: BinaryIO) -> None:
+        self._raw = raw
+        weakref.finalize(self, raw.close)
 
     @property
     def truncation(self) -> Truncation:
@@ -92,7 +114,8 @@ class Checkpoint:
             raise ValueError(f"{self.path} holds its temperature in the basis {self.thermal_basis}")
         if not self.holds(space.family):
             return space.zeros()
-        with _opened(self.path) as raw, _as_hdf5(self.path, raw) as file:
+        opened = nullcontext(self._raw) if self._raw else _open(self.path)
+        with opened as raw, reading(self.path), _as_hdf5(self.path, raw) as file:
             if name not in self.header.contents[space.family]:  # and so it was never checked
                 raise ValueError(f"the header does not list {space.family}/{name}")
             group = file[space.family]
@@ -106,16 +129,25 @@ class Checkpoint:
         return space.select(mode_keys(*modes.T), values)
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[BinaryIO]:
-    """A failure to read says nothing about the file, which may be good."""
-    try:
+def stated_time(path: Path) -> float | None:
+    """The time in a file's header, if it has one. This is far quicker than a check of the whole."""
+    with suppress(InputError, OSError), _open(path) as raw, _inspecting(path, raw) as inspection:
+        return inspection.header().time
+    return None
+
+
+def _open(path: Path) -> BinaryIO:
+    with reading(path):
         if path.exists() and not path.is_file():
             raise InputError(f"cannot read {path}: it is not an ordinary file")
-        with path.open("rb") as raw:
-            yield raw
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or _one_line(error)}") from None
+        return path.open("rb")
+
+
+@contextmanager
+def _inspecting(path: Path, raw: BinaryIO) -> Iterator[_Inspection]:
+    with _as_hdf5(path, raw) as file:
+        _require_known(path, _version(file))
+        yield _Inspection(path, file, os.fstat(raw.fileno()).st_size)
 
 
 @contextmanager

@@ -1,6 +1,13 @@
-"""Write a checkpoint from all ranks: under a temporary name, read back, flushed, and renamed."""
+"""Write a checkpoint from all ranks: under a temporary name, read back, flushed, and renamed.
+
+HDF5 can crash or deadlock after a write that fails, so it is kept from meeting one. The root lays
+the file out through a Python object that hides faults from it. Before any collective write, every
+byte of that file is reserved.
+"""
 
 import contextlib
+import errno
+import io
 import json
 import os
 from collections.abc import Iterator
@@ -27,6 +34,8 @@ from magdyn.parallel.team import Team
 from magdyn.spectral.space import Space
 
 PATIENCE = 20.0  # seconds that a rank whose collective write failed waits for the others
+#: A collective write is taken to be stuck after so many seconds, and one more for each megabyte.
+STUCK = 600.0
 _LONGEST_FOR_MPI = 128  # bytes in a path; Open MPI adds to it in a buffer of 256
 _DESCRIPTORS = Path("/proc/self/fd")
 
@@ -69,17 +78,6 @@ def write_checkpoint(team: Team, path: Path, header: Header, contents: Contents)
             raise NotFinite("the state is not finite, so it was not written to a checkpoint")
     pieces = [piece for space in contents for piece in _pieces(team, space, contents[space])]
     text, draft = json.dumps(asdict(header)).encode(), draft_of(path)
-    size = len(text) + sum(p.edges[-1] * 16 + 4096 for p in pieces)  # every row has 16 bytes
-
-    def reserve() -> None:  # a collective write that fails can hang, so find out beforehand
-        with writing(path), draft.open("wb") as file:
-            if hasattr(os, "posix_fallocate"):
-                with contextlib.suppress(NotImplementedError):
-                    os.posix_fallocate(file.fileno(), 0, size)
-
-    def reach() -> None:
-        with team.together(), writing(path), draft.open("r+b") as file:
-            os.pwrite(file.fileno(), b"\0", size - 1)
 
     def finish() -> None:
         try:
@@ -94,8 +92,6 @@ def write_checkpoint(team: Team, path: Path, header: Header, contents: Contents)
             publish(draft, path)
 
     try:
-        team.on_root(reserve)
-        reach()
         with _name_for_mpi(team, draft) as name:
             if name is None:
                 _write_through_root(team, path, header, text, pieces)
@@ -146,30 +142,54 @@ def _pieces(team: Team, space: Space, named: dict[str, Array]) -> list[_Piece]:
     return pieces
 
 
-def _create(draft: Path, header: Header, text: bytes, pieces: list[_Piece], **driver: Any) -> Any:
-    """Open the file and lay it out. Under mpio every rank makes these calls, with equal values."""
-    # From version 1.8 on, HDF5 keeps checksums of its own structures.
-    file = h5py.File(draft, "w", libver=("v108", "v110"), userblock_size=SEAL_BYTES, **driver)
-    file.attrs.update(
-        format=np.bytes_(FORMAT),
-        format_version=FORMAT_VERSION,
-        code_version=np.bytes_(header.code_version),
-        time=header.time,
-        step=header.step,
-    )
-    file.create_dataset("header", (), f"S{len(text)}").attrs["checksum"] = checksum(text)
-    for name, rows, _, edges, checksums in pieces:
-        dataset = file.create_dataset(name, (edges[-1], *rows.shape[1:]), rows.dtype)
-        dataset.attrs["checksums"] = checksums
-        if "order_starts" not in dataset.parent:
-            dataset.parent.create_dataset("order_starts", edges.shape, edges.dtype)
-    return file
+class _Draft(io.FileIO):
+    """It keeps the first fault of a write for later, and tells HDF5 that all went well."""
+
+    fault: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.fault:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.fault = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            super().truncate(size)
+        except OSError as error:
+            self.fault = self.fault or error
+        return size or 0
 
 
-def _write_shared(file: Any, text: bytes, pieces: list[_Piece]) -> None:
-    file["header"][()] = np.bytes_(text)
-    for piece in pieces:
-        file[piece.name].parent["order_starts"][:] = piece.edges
+@contextlib.contextmanager
+def _laid_out(path: Path, header: Header, text: bytes, pieces: list[_Piece]) -> Iterator[Any]:
+    """The draft, with all but the pieces' rows, whose places are fixed."""
+    with writing(path), _Draft(draft_of(path), "w+") as raw:
+        # From version 1.8 on, HDF5 keeps checksums of its own structures.
+        with h5py.File(raw, "w", libver=("v108", "v110"), userblock_size=SEAL_BYTES) as file:
+            file.attrs.update(
+                format=np.bytes_(FORMAT),
+                format_version=FORMAT_VERSION,
+                code_version=np.bytes_(header.code_version),
+                time=header.time,
+                step=header.step,
+            )
+            file.create_dataset("header", data=np.bytes_(text)).attrs["checksum"] = checksum(text)
+            for name, rows, _, edges, checksums in pieces:
+                early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+                early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+                shape = edges[-1], *rows.shape[1:]
+                dataset = file.create_dataset(name, shape, rows.dtype, dcpl=early)
+                dataset.attrs["checksums"] = checksums
+                if "order_starts" not in dataset.parent:
+                    dataset.parent.create_dataset("order_starts", data=edges)
+            yield file
+        if raw.fault:
+            raise raw.fault
 
 
 def _write_rows(dataset: Any, piece: _Piece, transfer: Any = None) -> None:
@@ -193,36 +213,57 @@ def _write_rows(dataset: Any, piece: _Piece, transfer: Any = None) -> None:
 def _write_collectively(
     team: Team, path: Path, draft: Path, header: Header, text: bytes, pieces: list[_Piece]
 ) -> None:
+    def reserve() -> int:
+        with _laid_out(path, header, text, pieces):
+            pass
+        with writing(path), draft.open("r+b") as raw:
+            size = raw.seek(0, os.SEEK_END)
+            _allocate(raw.fileno(), size)
+        return size
+
+    size = team.on_root(reserve)
+    with team.together(), writing(path), draft.open("r+b") as raw:  # each rank may have a limit
+        os.pwrite(raw.fileno(), os.pread(raw.fileno(), 1, size - 1), size - 1)
+
     transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
     transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
-    with team.together(patience=PATIENCE), writing(path):
-        file = _create(draft, header, text, pieces, driver="mpio", comm=team.comm)
-    try:
-        with team.together(), writing(path):
-            if team.is_root:
-                _write_shared(file, text, pieces)
-        for piece in pieces:
-            with team.together(patience=PATIENCE), writing(path):
-                _write_rows(file[piece.name], piece, transfer)
+    stuck = RunError(
+        f"cannot write {path}: the ranks are stuck in parallel HDF5, as on a disk that is full or "
+        "does not answer. Earlier output is intact: restart from it"
+    )
+    with team.deadline(STUCK + size / 1e6, stuck):
         with team.together(patience=PATIENCE), writing(path):
-            file.flush()  # every node's part reaches the disk before the rename
-    finally:
-        with contextlib.suppress(OSError, RuntimeError):  # reading back will tell
-            file.close()
+            file = h5py.File(draft, "r+", driver="mpio", comm=team.comm)
+        try:
+            for piece in pieces:
+                with team.together(patience=PATIENCE), writing(path):
+                    _write_rows(file[piece.name], piece, transfer)
+        finally:
+            with contextlib.suppress(OSError, RuntimeError):  # reading back will tell
+                file.close()
+    with team.together(), writing(path), draft.open("r+b") as raw:
+        os.fsync(raw.fileno())  # every node's part reaches the disk before the rename
+
+
+def _allocate(descriptor: int, size: int) -> None:
+    """Not every system or file system can."""
+    try:
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(descriptor, 0, size)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP):
+            raise
 
 
 def _write_through_root(
     team: Team, path: Path, header: Header, text: bytes, pieces: list[_Piece]
 ) -> None:
     with contextlib.ExitStack() as stack:
-        with team.together(), writing(path):
+        with team.together():
             if team.is_root:
-                file = _create(draft_of(path), header, text, pieces, locking=False)
-                stack.enter_context(contextlib.suppress(OSError))  # reading back will tell
-                stack.enter_context(file)
-                _write_shared(file, text, pieces)
+                file = stack.enter_context(_laid_out(path, header, text, pieces))
         for piece in pieces:
-            shares = team.send_to_root(piece)
-            with team.together(), writing(path):
-                for share in shares:
-                    _write_rows(file[piece.name], share)
+            for share in team.send_to_root(piece):
+                _write_rows(file[piece.name], share)
+        with team.together():
+            stack.close()

@@ -39,13 +39,11 @@ def units_at(changes: Sequence[Change], step: float, otherwise: Units) -> Units:
     return Units(**{name: values[f"units.{name}"] for name in asdict(otherwise)})
 
 
-def in_units(table: dict[str, Array], changes: Sequence[Change], units: Units) -> dict[str, Array]:
-    """A table's columns, with every row in these units."""
+def convert_columns(table: dict[str, Array], changes: Sequence[Change], units: Units) -> None:
+    """Bring every row of a table into these units, in place."""
     edges = sorted({change.step for change in changes if change.is_of_units})
     written_in = [units_at(changes, step, units) for step in (*edges, np.inf)]
     stretch = np.searchsorted(edges, table["step"])
-    result = {}
     for name, values in table.items():
         factors = np.array([unit_of(name, units) / unit_of(name, old) for old in written_in])
-        result[name] = values * factors[stretch]
-    return result
+        values *= factors[stretch]

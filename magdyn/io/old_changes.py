@@ -15,6 +15,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from magdyn.arrays import Array
 from magdyn.errors import InputError
 from magdyn.inputs.geomagnetism import Units
@@ -33,7 +35,7 @@ from magdyn.io.checkpoint import Checkpoint
 from magdyn.io.checkpoint_header import Header
 from magdyn.io.folder import Folder
 from magdyn.io.old_units import changes_of_units
-from magdyn.io.table import as_columns, read_rows
+from magdyn.io.table import read_columns
 from magdyn.io.text import LARGEST_FILE, read_text
 
 #: The settings that 0.2.0 added, with the values that 0.1.0 had built in.
@@ -67,7 +69,7 @@ def recovered_changes(folder: Folder, descendants: tuple[Path, ...] = ()) -> lis
     if began_here and not names:
         return []
 
-    series = _table(folder, "series")
+    series = _series(folder)
     changes: list[Change] = []
     headers: list[Header] = []
     known: dict[str, Any] = {}
@@ -97,7 +99,7 @@ def recovered_changes(folder: Folder, descendants: tuple[Path, ...] = ()) -> lis
     newest = (_header(path) for path in reversed(folder.checkpoints()))
     if series and (unit_keys or not began_here) and (latest := next(filter(None, newest), None)):
         stored = [Units(**header.units) for header in (latest, *headers)]
-        changes += changes_of_units(series, _table(folder, "gauss"), stored, unit_keys)
+        changes += changes_of_units(folder, stored, unit_keys)
     return sorted(changes, key=lambda change: change.step)
 
 
@@ -112,17 +114,17 @@ def _source(
         parent = Folder.around(path) if header else None
         if not (header and parent and series) or parent.path in (here, *descendants):
             continue
-        ours, theirs = (_energies(table, header) for table in (series, _table(parent, "series")))
-        if theirs and ours[: len(theirs)] == theirs:
+        ours, theirs = (_energies(table, header) for table in (series, _series(parent)))
+        if len(theirs) and np.array_equal(ours[: len(theirs)], theirs):
             return parent, header
     return None
 
 
-def _energies(series: dict[str, Array], checkpoint: Header) -> list[float]:
+def _energies(series: dict[str, Array], checkpoint: Header) -> Array:
     """Those up to a checkpoint, which tell one run from another."""
     if "magnetic_energy" not in series:
-        return []
-    return list(series["magnetic_energy"][series["step"] <= checkpoint.step])
+        return np.zeros(0)
+    return series["magnetic_energy"][series["step"] <= checkpoint.step]
 
 
 def _log_of(folder: Folder) -> str:
@@ -192,7 +194,7 @@ def _header(path: Path | None) -> Header | None:
     return None
 
 
-def _table(folder: Folder, name: str) -> dict[str, Array]:
+def _series(folder: Folder) -> dict[str, Array]:
     with suppress(InputError):
-        return as_columns(read_rows(folder.table(name)))
+        return read_columns(folder.table("series"), ["magnetic_energy"])
     return {}

@@ -13,17 +13,22 @@ surface. gauss.csv has the degrees up to 13, so the last two equations only boun
 """
 
 import logging
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy.optimize import brentq
 
 from magdyn.arrays import Array
-from magdyn.diagnostics.surface_field import coefficients_of
+from magdyn.errors import InputError
 from magdyn.inputs.geomagnetism import Units
 from magdyn.io.changes import Change, differences
 from magdyn.io.conversion import unit_settings
+from magdyn.io.folder import Folder
+from magdyn.io.table import read_blocks, read_columns
 
 log = logging.getLogger(__name__)
 
@@ -34,18 +39,19 @@ _DIMENSIONAL = "time_years", "rms_field_mT", "dipole_moment", "surface_field_mT"
 _NEEDED = *_DIMENSIONAL, "magnetic_energy", "exterior_energy", "g10", "g11", "h11"
 
 
-def changes_of_units(
-    series: dict[str, Array], gauss: dict[str, Array], stored: list[Units], keys: set[str]
-) -> list[Change]:
+def changes_of_units(folder: Folder, stored: list[Units], keys: set[str]) -> list[Change]:
     """Work back from the newest units, which are the first of `stored`.
 
     The rest of `stored` are those of other checkpoints, and `keys` are known to have changed.
     """
+    series: dict[str, Array] = {}
+    with suppress(InputError):
+        series = read_columns(folder.table("series"), _NEEDED)
     if not all(name in series for name in _NEEDED):
         return []
     changes: list[Change] = []
     with np.errstate(all="ignore"):  # what a row cannot tell is NaN, and contradicts nothing
-        rows = _Rows(series, gauss)
+        rows = _Rows(series, folder.table("gauss"))
         units = stored[0]
         row = rows.last_misfit(units, len(series["step"]))
         while row >= 0:
@@ -64,7 +70,7 @@ def changes_of_units(
 class _Rows:
     """What each row says of its units."""
 
-    def __init__(self, series: dict[str, Array], gauss: dict[str, Array]) -> None:
+    def __init__(self, series: dict[str, Array], gauss: Path) -> None:
         self._tolerance = 2e-2 if any(_is_rounded(series[n]) for n in _DIMENSIONAL) else 1e-9
         interior = series["magnetic_energy"] - series["exterior_energy"]
         dipole = np.hypot(series["g10"], np.hypot(series["g11"], series["h11"]))
@@ -75,21 +81,33 @@ class _Rows:
         # These two are fractions of Σ W_l, and the second is W_l as if a were c.
         self._exterior = series["exterior_energy"] * (self._field / surface) ** 2 / (2 * np.pi)
         self._power = np.full((len(surface), len(_L)), np.nan)
-        if gauss:
-            _, here, there = np.intersect1d(series["step"], gauss["step"], return_indices=True)
-            sizes = abs(coefficients_of(gauss, len(_L) - 1, len(_L) - 1)[there])
-            squares = (1e-6 * sizes / surface[here, None, None]) ** 2
-            self._power[here] = (_L + 1) * squares.sum(axis=2)
+        order = np.argsort(steps := series["step"], kind="stable")
+        with suppress(InputError):
+            for block in read_blocks(gauss):
+                rows = order[np.searchsorted(steps, block["step"], sorter=order) % len(steps)]
+                power = np.zeros((len(rows), len(_L)))
+                for name, values in block.items():
+                    if harmonic := re.fullmatch(r"[gh]_(\d|1[0-3])_\d+", name):
+                        l, scaled = int(harmonic[1]), 1e-6 * np.nan_to_num(values) / surface[rows]
+                        power[:, l] += (l + 1) * scaled**2
+                is_known = (steps[rows] == block["step"]) & (surface[rows] > 0)
+                self._power[rows[is_known]] = power[is_known]
 
     def last_misfit(self, units: Units, end: int) -> int:
         """The last row before `end` that cannot be in these units, or −1."""
-        measured = np.array([self._years, self._field, self._radius]).T
-        wrong = abs(measured / [units.time_years, units.field_mT, units.earth_radius_km] - 1)
-        power = self._power * (units.earth_radius_km / units.core_radius_km) ** (2 * _L + 4)
+        gains = (units.earth_radius_km / units.core_radius_km) ** (2 * _L + 4)
         # What is left over must be the share of the degrees above 13.
-        rest, exterior_rest = 1 - power.sum(axis=1), self._exterior - power @ _WEIGHTS
-        faults = np.c_[wrong, -exterior_rest, exterior_rest - _NEXT_WEIGHT * rest]
-        return int(np.flatnonzero((faults[:end] > self._tolerance).any(axis=1)).max(initial=-1))
+        rest = 1 - self._power @ gains
+        exterior_rest = self._exterior - self._power @ (gains * _WEIGHTS)
+        faults = (
+            abs(self._years / units.time_years - 1),
+            abs(self._field / units.field_mT - 1),
+            abs(self._radius / units.earth_radius_km - 1),
+            -exterior_rest,
+            exterior_rest - _NEXT_WEIGHT * rest,
+        )
+        is_wrong = np.any([fault[:end] > self._tolerance for fault in faults], axis=0)
+        return int(np.flatnonzero(is_wrong).max(initial=-1))
 
     def guesses(self, row: int, later: Units, core_first: bool) -> Iterator[Units]:
         """Units that the row may have, beginning with those that differ least from the later."""
@@ -135,5 +153,5 @@ def _rounded(value: float, digits: int) -> float:
 
 def _is_rounded(column: Array) -> bool:
     """Whether a spreadsheet has saved fewer digits than the run wrote."""
-    values = [value for value in column.tolist() if value > 0]
-    return bool(values) and all(_rounded(value, 12) == value for value in values)
+    values = column[column > 0]
+    return bool(len(values)) and all(_rounded(value, 12) == value for value in values)

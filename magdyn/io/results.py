@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
+from itertools import groupby, pairwise
 from os import PathLike
 from pathlib import Path
 
@@ -20,18 +21,21 @@ from magdyn.errors import InputError
 from magdyn.io import cylinders, old_numbers
 from magdyn.io.changes import Change, by_dotted_key, read_changes
 from magdyn.io.checkpoint import Checkpoint
-from magdyn.io.conversion import in_units
+from magdyn.io.conversion import convert_columns
 from magdyn.io.fixed_path import FixedPath
-from magdyn.io.folder import Folder, find_checkpoint, time_of
+from magdyn.io.folder import Folder, find_checkpoint
 from magdyn.io.old_changes import recovered_changes
 from magdyn.io.snapshot import Snapshot as Snapshot
 from magdyn.io.snapshot import radii
-from magdyn.io.table import Row, as_columns, read_rows
+from magdyn.io.table import Columns, as_columns, read_columns
 from magdyn.io.text import require_reachable
 from magdyn.io.time_mean import time_mean
 from magdyn.io.window import Bound, Window
 
 log = logging.getLogger(__name__)
+
+#: With the time and the truncation, these tell one state from another.
+_ENERGIES = "magnetic_energy", "thermal_energy", "ageostrophic_energy", "geostrophic_energy"
 
 
 class Run:
@@ -80,8 +84,11 @@ class Run:
         """The states in turn, or so many of them, evenly spaced from the first to the last.
 
         A file that is damaged, or that a running job has pruned, is passed over with a warning.
+        A time comes twice only if a restart changed the state then.
         """
-        paths = self.checkpoints
+        paths = []
+        for _, group in groupby(self._listing(), key=lambda listed: listed[0]):
+            paths += _distinct([path for _, path in group])
         if most is not None and len(paths) > most:
             paths = [paths[round(index)] for index in np.linspace(len(paths) - 1, 0, most)[::-1]]
         yield from self._states(paths)
@@ -89,10 +96,13 @@ class Run:
     def mean(self, start: Bound = None, end: Bound = None) -> Snapshot:
         """The fields averaged in time, over the checkpoints from `start` to `end`."""
         window = Window.of(start, end, self.latest.units)
-        paths = [p for p in self.checkpoints if (t := time_of(p)) is None or window.is_near(t)]
+        listing = self._listing()
+        near = window.is_near(np.array([time for time, _ in listing]))
+        paths = [path for (_, path), is_near in zip(listing, near, strict=True) if is_near]
         states = (state for state in self._states(paths) if window.holds(state.time))
         mean = time_mean(states, f"{self.path}{window}")
         log.info("Took the %s", mean.describe_mean())
+        self._warn_of_gaps(window, mean.times)
         for change in self.changes:
             if change.alters_results and mean.times[0] < change.time < mean.times[-1]:
                 log.warning(
@@ -107,12 +117,12 @@ class Run:
         A row that an earlier release wrote is NaN, unless there is a checkpoint of its step.
         """
         distances = radii(s)
-        return cylinders.flows(self._flows, self.series["step"].tolist(), distances)
+        return cylinders.flows(self._flows, distances)
 
     def taylor_torque(self, s: ArrayLike) -> Array:
         """T(s) = ∫ (J×B)_φ s dφ dz, indexed as `geostrophic_flow`."""
         distances = radii(s)
-        return cylinders.torques(self._torques, self.series["step"].tolist(), distances)
+        return cylinders.torques(self._torques, distances)
 
     @cached_property
     def series(self) -> dict[str, Array]:
@@ -152,58 +162,81 @@ class Run:
 
     def completed_series(self) -> dict[str, Array]:
         """`series`, with the numbers that only checkpoints tell of old rows. This is not public."""
-        series = {name: values.copy() for name, values in self.series.items()}
-        names = [name for name in NUMBERS if name in series]
+        names = [name for name in NUMBERS if name in self.series]
+        series = self.series | {name: self.series[name].copy() for name in names}
         for row, state in self._states_of_rows(old_numbers.lacking(series)):
             for name in names:
                 if np.isnan(series[name][row]):
                     series[name][row] = state.values.get(name, np.nan)
         return series
 
-    def amplitudes(self, quantity: str) -> dict[float, Array]:
-        """Those of "flow" or "torque" in cylinders.csv, by step. This is not public."""
-        _ = self.series  # first, so that a running job cannot add rows to it that these lack
-        path = self.path if (folder := self._folder()) is None else folder.table("cylinders")
-        return cylinders.amplitudes_by_step(path, self._cylinders, quantity)
+    def amplitudes(self, quantity: str) -> Array:
+        """Those of "flow" or "torque" in cylinders.csv, by row of `series`. This is not public."""
+        steps, folder = self.series["step"], self._folder()
+        path = folder.table("cylinders") if folder else None
+        return cylinders.read_amplitudes(path, quantity, steps)
 
     @cached_property
-    def _cylinders(self) -> list[Row]:
-        return self._rows("cylinders")
-
-    @cached_property
-    def _flows(self) -> dict[float, Array]:
+    def _flows(self) -> Array:
         known = self.amplitudes("flow")
-        return known | {state.step: state.amplitudes for state in self._states_beyond(known)}
+        states = self._states_of_rows(np.isnan(known[:, 0]))
+        return cylinders.with_amplitudes(known, ((row, s.amplitudes) for row, s in states))
 
     @cached_property
-    def _torques(self) -> dict[float, Array]:
+    def _torques(self) -> Array:
         known = self.amplitudes("torque")
-        return known | {s.step: lorentz_torques(s.fields) for s in self._states_beyond(known)}
+        states = self._states_of_rows(np.isnan(known[:, 0]))
+        found = ((row, lorentz_torques(state.fields)) for row, state in states)
+        return cylinders.with_amplitudes(known, found)
 
-    def _states_beyond(self, steps: Iterable[float]) -> Iterator[Snapshot]:
-        wanted = ~np.isin(self.series["step"], list(steps))
-        return (state for _, state in self._states_of_rows(wanted))
+    def _warn_of_gaps(self, window: Window, times: list[float]) -> None:
+        """Checkpoints may have been pruned, or lie in the folder that a restart came from."""
+        changed = (c.old for c in self.changes if c.key == "output.checkpoint_every")
+        intervals = [self.latest.settings["output"]["checkpoint_every"], *changed]
+        every = max(each for each in intervals if isinstance(each, int | float))
+        start, end = max(window.start, 0.0), min(window.end, self.latest.time)
+        slack = 1e-3 * every  # a checkpoint is due at an edge that is a whole interval away
+        edges = [start - 2 * slack, *times, end + 2 * slack]
+        if gaps := [(a, b) for a, b in pairwise(edges) if b - a > every + slack]:
+            first, last = np.clip(max(gaps, key=lambda gap: gap[1] - gap[0]), start, end)
+            log.warning(
+                "The mean does not cover t = %g to %g: the checkpoints between t = %g and %g have "
+                "been pruned, or are in another folder. It is the %s",
+                *(start, end, first, last, f"mean from t = {times[0]:g} to {times[-1]:g}"),
+            )
+
+    def _listing(self) -> list[tuple[float, Path]]:
+        """The checkpoints, with their times to nine decimals."""
+        if not self._is_folder:
+            return [(self.latest.time, self.path)]
+        folder = Folder(_still_there(self._path))
+        return [(listed.time, folder.file(listed)) for listed in folder.listing()]
 
     def _states_of_rows(self, wanted: Array) -> Iterator[tuple[int, Snapshot]]:
         """Those of the wanted rows that have a checkpoint, each with its state.
 
         A restart with other settings leaves a second state of the same step, with other energies.
         """
-        series, folder = self.series, self._folder()
-        rows = {series["step"][row]: int(row) for row in np.flatnonzero(wanted)}
-        times, names = series["time"][wanted], series.keys() & set(old_numbers.SOURCES)
-        paths = [
-            path
-            for path in (folder.checkpoints() if folder else [self.path])
-            if (time := time_of(path)) is None or np.isclose(times, time, 1e-4, 1e-9).any()
-        ]
-        for state in self._states(paths if rows else []):
-            row = rows.get(state.step)
-            if row is not None and all(
-                math.isclose(state.values.get(name, np.nan), series[name][row], rel_tol=1e-4)
-                for name in names
-            ):
-                yield rows.pop(state.step), state
+        series, folder, rows = self.series, self._folder(), np.flatnonzero(wanted)
+        if not len(rows):
+            return
+        rows = rows[np.argsort(series["step"][rows], kind="stable")]
+        steps, times = series["step"][rows], np.sort(series["time"][rows])
+        names, found = series.keys() & set(old_numbers.SOURCES), set()
+
+        def has_row(time: float) -> bool:
+            slack = 1e-9 + 1e-4 * abs(time)  # a spreadsheet may have rounded the rows
+            return bool(np.ptp(np.searchsorted(times, [time - slack, time + slack])))
+
+        listing = folder.listing() if folder else []
+        paths = [folder.file(each) for each in listing if folder and has_row(each.time)]
+        for state in self._states(paths if folder else [self.path]):
+            row = int(rows[np.searchsorted(steps, state.step) % len(rows)])
+            pairs = ((state.values.get(name, np.nan), series[name][row]) for name in names)
+            is_alike = all(math.isclose(*pair, rel_tol=1e-4) for pair in pairs)
+            if is_alike and series["step"][row] == state.step and row not in found:
+                found.add(row)
+                yield row, state
 
     def _states(self, paths: Iterable[Path]) -> Iterator[Snapshot]:
         is_mixed = any(change.is_of_units for change in self.changes)
@@ -215,21 +248,19 @@ class Run:
             else:
                 yield state.in_units(self.latest.units) if is_mixed else state
 
-    def _table(self, name: str) -> dict[str, Array]:
-        rows = self._rows(name)
-        return self._columns(rows) if rows else {}
-
-    def _rows(self, name: str) -> list[Row]:
+    def _table(self, name: str) -> Columns:
         last = np.inf if self._is_folder else self.latest.step
         folder = self._folder()
         if folder is None or not folder.table(name).exists():
-            return []
-        return [row for row in read_rows(folder.table(name)) if row["step"] <= last]
+            return {}
+        if not folder.changes.exists():
+            _ = self._recovered  # first, so that its tables and this one are not held at once
+        return self._in_units(read_columns(folder.table(name), last_step=last))
 
-    def _columns(self, rows: list[Row]) -> dict[str, Array]:
-        table, changes = as_columns(rows), self.changes
+    def _in_units(self, table: Columns) -> Columns:
+        changes = self.changes
         if table and any(change.is_of_units for change in changes):
-            return in_units(table, changes, self.latest.units)
+            convert_columns(table, changes, self.latest.units)
         return table
 
     def _folder(self) -> Folder | None:
@@ -241,3 +272,19 @@ def _still_there(fixed: FixedPath) -> Path:
     if not fixed.absolute.exists():
         raise InputError(f"{fixed.absolute} has been moved or removed since it was opened")
     return fixed.current
+
+
+def _distinct(paths: list[Path]) -> list[Path]:
+    """The last file of each state among those of one time. Extending a run writes it again."""
+    if len(paths) == 1:
+        return paths
+    by_state: dict[object, Path] = {}
+    for path in paths:
+        try:
+            checkpoint = Checkpoint.verified(path)
+        except InputError:
+            by_state[path] = path  # whoever opens it says what is wrong
+        else:
+            energies = (checkpoint.header.series[name] for name in _ENERGIES)
+            by_state[checkpoint.header.time, checkpoint.truncation, *energies] = path
+    return list(by_state.values())

@@ -1,90 +1,174 @@
-"""The CSV tables that a run appends to: one header row, then one row of numbers per output time."""
+"""The CSV tables that a run appends to: one header row, then one row of numbers per output time.
+
+A table may be larger than the memory, so it is read a block of lines at a time.
+"""
 
 import csv
 import logging
+import math
 import os
-from collections.abc import Iterable, Mapping
+from array import array
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.errors import InputError
-from magdyn.io.text import LARGEST_FILE, printable, read_text, write_text, writing
+from magdyn.io.text import printable, read_pieces, write_text, writing
 
 log = logging.getLogger(__name__)
 
 Row = dict[str, float]
+Columns = dict[str, Array]
+#: Lines with their numbers in the file.
+Lines = list[tuple[int, str]]
+
+CLOCK = "step", "time"
+_BLANK = " ,;\t"
+_LONGEST_LINE = 16_000_000
 
 
-def read_rows(path: Path) -> list[Row]:
-    """The complete rows. A last line with no newline is being written, or was torn by a kill."""
-    size = path.stat().st_size if path.is_file() else 0  # a long run's table may have any size
-    *complete, rest = read_text(path, size + LARGEST_FILE).split("\n")
-    if rest.strip(" ,;\t"):
-        log.warning("%s: the last line has no newline and may be cut off, so it is left out", path)
-    lines = [(number, line) for number, line in enumerate(complete, 1) if line.strip(" ,;\t")]
-    if not lines:
-        return []
-    delimiter = max(",;\t", key=lines[0][1].count)
-    cells = (_cells(path, *numbered, delimiter) for numbered in lines)
-    names = [printable(name.strip()) for name in next(cells)]
-    if not {"step", "time"} <= set(names):
-        raise InputError(f"{path}, line {lines[0][0]}: expected a header that names step and time")
-    rows = []
-    for (number, _), values in zip(lines[1:], cells, strict=False):
-        try:
-            rows.append(_row(names, values, delimiter))
-        except ValueError as fault:
-            raise InputError(f"{path}, line {number}: {fault}. Mend it or remove it") from None
-    return rows
-
-
-def as_columns(rows: list[Row]) -> dict[str, Array]:
-    """Columns by name. A value that a row lacks, as before a change of degree, is NaN."""
-    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in _names(rows)}
-
-
+@dataclass(frozen=True)
 class Table:
-    """A table that goes on from the given rows, which replace whatever the file held."""
+    """A file that has this header, and that ends with a whole line."""
 
-    def __init__(self, path: Path, rows: list[Row], columns: Iterable[str] = ()) -> None:
-        self.path = path
-        self._names = list(dict.fromkeys([*_names(rows), *columns]))
-        write_text(path, ",".join(self._names) + "\n" + "".join(map(self._line, rows)))
+    path: Path
+    names: list[str]
 
     def append(self, row: Mapping[str, float]) -> None:
         with writing(self.path), self.path.open("a", encoding="utf-8") as file:
-            file.write(self._line(row))
+            file.write(line_of(row, self.names))
 
     def sync(self) -> None:
         """Make sure that no checkpoint reaches the disk ahead of the rows before it."""
         with writing(self.path), self.path.open("a", encoding="utf-8") as file:
             os.fsync(file.fileno())
 
-    def _line(self, row: Mapping[str, float]) -> str:
-        return ",".join(str(row.get(name, "")).removesuffix(".0") for name in self._names) + "\n"
+
+def write_table(path: Path, rows: list[Row], columns: Iterable[str] = ()) -> Table:
+    """The rows replace whatever the file held."""
+    names = list(dict.fromkeys([*(name for row in rows for name in row), *columns]))
+    write_text(path, ",".join(names) + "\n" + "".join(line_of(row, names) for row in rows))
+    return Table(path, names)
 
 
-def _cells(path: Path, number: int, line: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as fault:
-        raise InputError(f"{path}, line {number}: {fault}. Mend it or remove it") from None
+def line_of(row: Mapping[str, float], names: Iterable[str]) -> str:
+    return ",".join(str(row.get(name, "")).removesuffix(".0") for name in names) + "\n"
 
 
-def _names(rows: list[Row]) -> list[str]:
-    return list(dict.fromkeys(name for row in rows for name in row))
+def read_columns(
+    path: Path, wanted: Collection[str] | None = None, last_step: float = math.inf
+) -> Columns:
+    """Those that have a value. One that a row lacks, as before a change of degree, is NaN."""
+    growing: dict[str, array[float]] = {}
+    for block in read_blocks(path, wanted):
+        kept = block["step"] <= last_step
+        for name, values in block.items():
+            growing.setdefault(name, array("d")).frombytes(values[kept].tobytes())
+    columns = {name: np.frombuffer(values) for name, values in growing.items()}
+    return {name: values for name, values in columns.items() if not np.isnan(values).all()}
 
 
-def _row(names: list[str], cells: list[str], delimiter: str) -> Row:
-    if len(cells) != len(names):
-        raise ValueError(f"it has {len(cells)} cells, and the header {len(names)}")
-    row = {}
-    for name, text in zip(names, cells, strict=True):
-        if text.strip() or name in ("step", "time"):
+def read_rows(path: Path) -> list[Row]:
+    """For a small table."""
+    return list(as_rows(read_columns(path)))
+
+
+def as_rows(columns: Columns) -> Iterator[Row]:
+    for values in zip(*columns.values(), strict=True):
+        yield {n: float(x) for n, x in zip(columns, values, strict=True) if not math.isnan(x)}
+
+
+def as_columns(rows: list[Row]) -> Columns:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
+
+
+def read_blocks(path: Path, wanted: Collection[str] | None = None) -> Iterator[Columns]:
+    """Some rows at a time, with the step, the time and any wanted columns that there are."""
+    parser = None
+    for lines in _whole_lines(path):
+        if parser is None and lines:
+            parser = _Parser(path, *lines.pop(0), wanted)
+        if parser and lines:
+            yield parser.block(lines)
+
+
+def _whole_lines(path: Path) -> Iterator[Lines]:
+    """A last line with no newline is being written, or was torn by a kill."""
+    first, rest = 1, ""
+    for piece in read_pieces(path):
+        *lines, rest = (rest + piece).split("\n")
+        if len(rest) > _LONGEST_LINE:
+            raise InputError(f"{path} is not a table: line {first + len(lines)} has no end")
+        yield [(number, line) for number, line in enumerate(lines, first) if line.strip(_BLANK)]
+        first += len(lines)
+    if rest.strip(_BLANK + "\0\x1a"):
+        log.warning("%s: the last line has no newline and may be cut off, so it is left out", path)
+
+
+class _Parser:
+    def __init__(
+        self, path: Path, number: int, header: str, wanted: Collection[str] | None
+    ) -> None:
+        self._path, self._delimiter = path, max(",;\t", key=header.count)
+        self._names = [printable(name.strip()) for name in self._cells(number, header)]
+        if not set(CLOCK) <= set(self._names):
+            raise InputError(f"{path}, line {number}: expected a header that names step and time")
+        self._places = {
+            name: place
+            for place, name in enumerate(self._names)
+            if wanted is None or name in wanted or name in CLOCK
+        }
+
+    def block(self, lines: Lines) -> Columns:
+        """NumPy reads what a run writes. Any other form, or a fault, is taken line by line."""
+        with suppress(ValueError):
+            return self._plain([line for _, line in lines])
+        return self._columns(np.array([self._row(*line) for line in lines]))
+
+    def _plain(self, lines: list[str]) -> Columns:
+        if self._delimiter != "," or {line.count(",") for line in lines} != {len(self._names) - 1}:
+            raise ValueError("these are not the lines of a run")
+        filled = [_with_nan(line) if ",," in line or line[-1] == "," else line for line in lines]
+        places = list(self._places.values())
+        block = self._columns(
+            np.loadtxt(filled, delimiter=",", comments=None, usecols=places, ndmin=2)
+        )
+        if any(np.isnan(block[name]).any() for name in CLOCK):
+            raise ValueError("a row has no step or no time")
+        return block
+
+    def _columns(self, values: Array) -> Columns:
+        return dict(zip(self._places, values.T, strict=True))
+
+    def _row(self, number: int, line: str) -> list[float]:
+        cells, values = self._cells(number, line), []
+        if len(cells) != len(self._names):
+            raise self._fault(
+                number, f"it has {len(cells)} cells, and the header {len(self._names)}"
+            )
+        for name, place in self._places.items():
+            text = cells[place] if cells[place].strip() or name in CLOCK else "nan"
             try:  # spreadsheets that separate with semicolons write decimal commas
-                row[name] = float(text.replace(",", ".") if delimiter == ";" else text)
+                values.append(float(text.replace(",", ".") if self._delimiter == ";" else text))
             except ValueError:
-                raise ValueError(f"{name} should be a number, not {text!r}") from None
-    return row
+                raise self._fault(number, f"{name} should be a number, not {text!r}") from None
+        return values
+
+    def _cells(self, number: int, line: str) -> list[str]:
+        try:
+            return next(csv.reader([line], delimiter=self._delimiter, skipinitialspace=True))
+        except csv.Error as fault:
+            raise self._fault(number, str(fault)) from None
+
+    def _fault(self, number: int, cause: str) -> InputError:
+        return InputError(f"{self._path}, line {number}: {cause}. Mend it or remove it")
+
+
+def _with_nan(line: str) -> str:
+    """In each empty cell. One pass would miss every second of a row of them."""
+    return (line + ",").replace(",,", ",nan,").replace(",,", ",nan,")[:-1]

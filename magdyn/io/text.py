@@ -4,8 +4,9 @@ import codecs
 import os
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from magdyn.errors import InputError, RunError
 
@@ -38,20 +39,31 @@ def read_text(path: Path, most: int = LARGEST_FILE) -> str:
     than `most` bytes is refused.
     """
     require_reachable(path)
-    try:
-        with path.open("rb") as file:
-            data = file.read(most + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    with reading(path), path.open("rb") as file:
+        data = file.read(most + 1)
     if len(data) > most:
         raise InputError(f"{path} is larger than {most / 1e6:g} MB: is it the right file?")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:2].count(0) == 1:  # UTF-16 with no mark
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a")
+    text = data.decode(_encoding(data), errors="replace").replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path} is not a text file")
     return text.rstrip("\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_pieces(path: Path) -> Iterator[str]:
+    """The same text, of any length, a megabyte at a time."""
+    with reading(path):
+        with path.open("rb") as raw:
+            encoding = _encoding(raw.read(4))
+        with path.open(encoding=encoding, errors="replace") as file:
+            while piece := file.read(1 << 20):
+                yield piece.replace("\ufeff", "")
+
+
+def _encoding(start: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and start[:2].count(0) == 1:  # UTF-16 with no mark
+        return "utf-16-le" if start[0] else "utf-16-be"
+    return encoding
 
 
 def printable(text: str) -> str:
@@ -61,6 +73,16 @@ def printable(text: str) -> str:
 
 def _is_harmless(letter: str) -> bool:
     return letter.isprintable() or unicodedata.category(letter) == "Zs"  # any kind of space
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """A failure to read says nothing about the file, which may be good."""
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or printable(" ".join(str(error).split()))
+        raise InputError(f"cannot read {path}: {cause}") from None
 
 
 @contextmanager
@@ -88,10 +110,23 @@ def publish(draft: Path, path: Path) -> None:
     _sync(path.parent)
 
 
+@contextmanager
+def drafting(path: Path) -> Iterator[BinaryIO]:
+    """A file that replaces the path once it is whole. A failure leaves no draft."""
+    draft = draft_of(path)
+    try:
+        with writing(path):
+            with draft.open("wb") as file:
+                yield file
+            publish(draft, path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
 def write_text(path: Path, text: str) -> None:
-    with writing(path):
-        draft_of(path).write_text(text, encoding="utf-8")
-        publish(draft_of(path), path)
+    with drafting(path) as file:
+        file.write(text.encode())
 
 
 def _sync(path: Path) -> None:

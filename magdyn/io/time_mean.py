@@ -24,7 +24,7 @@ def time_mean(states: Iterable[Snapshot], source: str) -> Snapshot:
     for earlier, later in pairwise(states):
         span = later.time - earlier.time
         if span < 0:
-            raise InputError(f"{later.path} is out of order: its name does not sort by its time")
+            raise InputError(f"{later.path} is out of order: its name is that of another time")
         times |= {earlier.time, later.time}
         if span:
             total.add(earlier, span / 2)

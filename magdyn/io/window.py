@@ -32,12 +32,17 @@ class Window(NamedTuple):
         return cls(first, last)
 
     def holds(self, time: Array | float) -> Array | bool:
+        """Among many times, the slack for rounding stays below the gaps between them."""
         slack = _SLACK * np.abs(time)
+        if np.ndim(time):
+            gaps = np.diff(time, prepend=-np.inf, append=np.inf)
+            gaps[~(gaps > 0)] = np.inf
+            slack = np.minimum(slack, np.minimum(gaps[:-1], gaps[1:]) / 4)
         return (time + slack >= self.start) & (time - slack <= self.end)
 
-    def is_near(self, named_time: float) -> bool:
-        """Whether it may hold the checkpoint that has this time in its name."""
-        return bool(Window(self.start - _NAMED, self.end + _NAMED).holds(named_time))
+    def is_near(self, named_times: Array) -> Array:
+        """Whether it may hold the checkpoints that have these times in their names."""
+        return np.asarray(Window(self.start - _NAMED, self.end + _NAMED).holds(named_times))
 
     def __str__(self) -> str:
         """Words that follow a run's name."""

@@ -7,7 +7,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +19,7 @@ from magdyn.parallel import launcher
 T = TypeVar("T")
 
 _starting = threading.Lock()
+_TAG = 32741  # a script's own messages may share the communicator
 
 
 class Team:
@@ -48,13 +49,35 @@ class Team:
         return self.rank == 0
 
     def sum(self, values: Any) -> Array:
-        """Add small arrays in rank order, so that every rank gets the same bits."""
-        mine = np.array(values, order="C")
+        return self._combine(np.add, values)
+
+    def max(self, values: Any) -> Array:
+        return self._combine(np.maximum, values)
+
+    def _combine(self, operation: np.ufunc, values: Any) -> Array:
+        """By recursive doubling, with room for two copies.
+
+        MPI's own reductions may depend on which ranks share a node. This gives the same bits on
+        every rank, and in every job of the same size.
+        """
+        total = np.array(values, order="C")
         if self.size == 1:
-            return mine
-        everyone = np.empty((self.size, *mine.shape), mine.dtype)
-        self.comm.Allgather(mine, everyone)
-        return np.asarray(everyone.sum(axis=0))
+            return total
+        comm, rank, other = self.comm, self.rank, np.empty_like(total)
+        paired = 1 << self.size.bit_length() - 1  # the ranks beyond these each have a deputy
+        if rank >= paired:
+            comm.Sendrecv(total, rank - paired, _TAG, other, rank - paired, _TAG)
+            return other
+        if is_deputy := rank + paired < self.size:
+            comm.Recv(other, rank + paired, _TAG)
+            operation(total, other, out=total)
+        for bit in range(paired.bit_length() - 1):
+            partner = rank ^ 1 << bit
+            comm.Sendrecv(total, partner, _TAG, other, partner, _TAG)
+            operation(total, other, out=total)
+        if is_deputy:
+            comm.Send(total, rank + paired, _TAG)
+        return total
 
     def dot(self, a: Array, b: Array) -> float:
         """The real inner product of two distributed vectors."""
@@ -71,8 +94,8 @@ class Team:
         """Every rank's value on the root, and an empty list elsewhere."""
         return [value] if self.size == 1 else self.comm.gather(value) or []
 
-    def broadcast(self, value: T) -> T:
-        return value if self.size == 1 else self.comm.bcast(value)
+    def broadcast(self, value: T, source: int = 0) -> T:
+        return value if self.size == 1 else self.comm.bcast(value, source)
 
     def require_same(self, **arguments: Any) -> None:
         """Refuse a collective call whose arguments differ between ranks."""
@@ -91,22 +114,38 @@ class Team:
         """Raise on all ranks a MagdynError that any of them meets in a block.
 
         If the block has messages in it, the others may be stuck there. A rank that has failed then
-        waits for them only `patience` seconds, and ends the job by exiting.
+        waits for them only `patience` seconds.
         """
-        mine, alarm = None, None
+        mine: Any = None
         try:
             yield
         except MagdynError as error:
             mine = error
-            if patience is not None:
-                alarm = threading.Timer(patience, _give_up, [error])
-                alarm.start()
-        failures = self.gather(mine)
-        if alarm is not None:
-            alarm.cancel()
-        for failure in failures:
-            if failure is not None:
-                raise failure
+        with self.deadline(patience, mine) if patience and mine else nullcontext():
+            first = self.size - int(self.max(self.size - self.rank if mine else 0))
+        if first < self.size:
+            raise self.broadcast(mine, first)
+
+    @contextmanager
+    def deadline(self, seconds: float, error: MagdynError) -> Iterator[None]:
+        """End the job with this error if a block takes longer: its ranks are then stuck.
+
+        The lowest rank goes first, so that one says it. Time in which a job is suspended is free.
+        """
+        done, ticks = threading.Event(), round(10 * seconds * (1 + self.rank / self.size))
+
+        def watch() -> None:
+            if not any(done.wait(0.1) for _ in range(ticks)):
+                print(f"magdyn: error: {error}", file=sys.stderr, flush=True)
+                os._exit(1)
+
+        watcher = threading.Thread(target=watch)
+        watcher.start()
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()
 
     def on_root(self, job: Callable[[], T]) -> T:
         """Run a job on the root alone, and share its result or its MagdynError."""
@@ -114,14 +153,10 @@ class Team:
         with self.together():
             if self.is_root:
                 result = job()
-        return self.broadcast(result)
+        shared = self.broadcast(result)
+        return result if self.is_root else shared
 
     def abort(self, status: int) -> None:
         """End every rank, after a fault that the others know nothing of."""
         if self.size > 1:
             self.comm.Abort(status)
-
-
-def _give_up(error: MagdynError) -> None:
-    print(f"magdyn: error: {error}", file=sys.stderr, flush=True)
-    os._exit(1)

@@ -6,10 +6,10 @@ from matplotlib.patches import Patch
 
 from magdyn.arrays import Array
 from magdyn.diagnostics.geostrophic_error import pointwise_error
-from magdyn.io import cylinders
 from magdyn.io.results import Run, Snapshot
 from magdyn.plots.style import NEGLIGIBLE, legend, magnitude, note, rescaling, rms, shade
 from magdyn.plots.time_axis import time_axis
+from magdyn.spectral.cylinders import geostrophic_flow
 
 _S = np.sin(np.linspace(0, np.pi / 2, 401))  # u_g varies fastest near s = 1
 _S_LABEL = "distance from the axis, $s$ (core radii)"
@@ -45,9 +45,9 @@ def profile(axes: Axes, snapshot: Snapshot) -> None:
 
 def history(axes: Axes, run: Run, most: int) -> None:
     """u_g against time and s, at each row. Before the first, ticks mark the checkpoints."""
-    known, series = run.amplitudes("flow"), run.series
-    rows = zip(series["time"], series["step"], strict=True)
-    flows = {time: known[step] for time, step in rows if step in known}
+    series, known = run.series, run.amplitudes("flow")
+    rows = _spread(np.flatnonzero(~np.isnan(known[:, 0])).tolist(), _MOST_ROWS)
+    flows = {series["time"][row]: known[row] for row in rows}
     ticks = []
     if (start := min(flows, default=np.inf)) > series["time"][0]:
         earlier = {s.time: s.amplitudes for s in run.snapshots(most) if s.time < start}
@@ -57,14 +57,14 @@ def history(axes: Axes, run: Run, most: int) -> None:
         axes.set_axis_off()
         return
     axes.set(ylim=(0, 1), ylabel=_S_LABEL)
-    times = _spread(list(flows), _MOST_ROWS)
+    times = list(flows)
     speed, s = run.latest.units.speed_km_per_year, _S[::4]
     whole = speed * rms(np.nanmax(series["ageostrophic_energy"]))
     shade(
         axes,
         np.array(times),
         s,
-        speed * cylinders.flows(flows, times, s).T,
+        speed * np.transpose([geostrophic_flow(flows[time], s) for time in times]),
         "$u_g$",
         "km/yr",
         whole,
@@ -90,5 +90,5 @@ def _doubt(amplitudes: Array, ageostrophic_energy: float, s: Array) -> Array:
     return pointwise_error(amplitudes, s) / (allowed or 1.0)
 
 
-def _spread(times: list[float], most: int) -> list[float]:
-    return [times[round(index)] for index in np.linspace(0, len(times) - 1, min(len(times), most))]
+def _spread(rows: list[int], most: int) -> list[int]:
+    return [rows[round(index)] for index in np.linspace(0, len(rows) - 1, min(len(rows), most))]

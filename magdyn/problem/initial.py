@@ -6,7 +6,6 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from magdyn.errors import InputError
 from magdyn.implicit.projection import project
 from magdyn.inputs.shapes import Shape
 from magdyn.io.checkpoint import Checkpoint
-from magdyn.io.folder import find_checkpoint
 from magdyn.io.geomag import read_model
 from magdyn.physics.fields import FieldName, expand
 from magdyn.physics.system import System
@@ -51,7 +49,13 @@ class Start:
     functions: Sequence[FieldName]  # the fields that are given as functions
 
     @classmethod
-    def read(cls, settings: Settings, functions: Sequence[FieldName] = ()) -> Start:
+    def read(
+        cls,
+        settings: Settings,
+        checkpoint: Checkpoint | None = None,
+        functions: Sequence[FieldName] = (),
+    ) -> Start:
+        """`checkpoint` is the one that `initial.checkpoint` stands for."""
         initial = settings.initial
         require_functions(settings, functions)
         if settings.physics.is_alpha_azimuthal:
@@ -72,7 +76,6 @@ class Start:
         for shape in shapes:
             shape.check(basis_of(settings, shape.field), truncation_of(settings))
         require_startable([shape for shape in shapes if shape.is_flow], settings)
-        checkpoint = find_checkpoint(Path(initial.checkpoint)) if initial.checkpoint else None
         is_forced = settings.physics.imposed_field or settings.physics.has_pattern
         if not (shapes or checkpoint or initial.noise or functions or is_forced):
             raise InputError("[initial] is empty: give a state, a model, modes or a checkpoint")
@@ -89,6 +92,12 @@ class Start:
             target,
             functions,
         )
+
+    @property
+    def model_values(self) -> list[float]:
+        """All that a model's file has contributed to. Each rank reads that for itself."""
+        rates = self.target.rates.tolist() if self.target else []
+        return [shape.amplitude for shape in self.shapes] + rates
 
     @property
     def held(self) -> Held:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from magdyn.errors import InputError
 from magdyn.implicit.bands import factor_bytes, front_bytes, is_coarse, widest
+from magdyn.implicit.columns import WAVES_PER_ORDER
 from magdyn.parallel.layout import deal_orders
 from magdyn.parallel.memory import memory_limit
 from magdyn.parallel.team import Team
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 
 INTERPRETER = 135e6  # bytes for Python, its libraries and MPI
 TABLES = 60  # bytes for each cubed degree: radial bases, geostrophic modes and couplings
+COUPLING = 48  # bytes for each pair of columnar modes: three complex matrices at once
 HELD = 45  # states' worth of history, labels and temporaries
 
 
@@ -91,6 +93,9 @@ def estimate(settings: Settings, ranks: int) -> Needs:
             factor_bytes(truncation, orders, *case) + front_bytes(truncation, *case)
             for case in cases
         )
+        if is_coarse(truncation):  # every rank holds the dense matrices that couple the orders
+            columns = WAVES_PER_ORDER * len(truncation.orders) + truncation.geostrophic_modes
+            memory["preconditioner"] += COUPLING * columns * (columns + 3 * top)
     everyone = truncation.degree - truncation.orders[truncation.orders < truncation.degree]
     modes = int((everyone * (everyone + 1) // 2).sum() - truncation.degree)
     # Orders are dealt in pairs, one heavy and one light; every rank should also have a shell.

@@ -5,7 +5,8 @@ restore it.
 """
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import takewhile
 
 from magdyn.io.table import Row
 from magdyn.settings.schema import Physics
@@ -21,6 +22,7 @@ PATIENCE = 0.05
 #: flux that of the temperature levels off, and may do so from below.
 GROWING = 0.1
 _FADING = "magnetic_energy", "thermal_energy"
+_READ = "time", "forcing_power", "ohmic_dissipation", "magnetic_reynolds", *_FADING
 
 
 class DecayAlarm:
@@ -31,16 +33,24 @@ class DecayAlarm:
         self._idle_since: float | None = None
         self._fading_since, self._last = 0.0, Row()
 
-    def recall(self, rows: Iterable[Row], last_change: float, is_same_log: bool) -> None:
-        """Take up the rows before a restart. A change of the problem may yet revive the dynamo."""
+    def recall(
+        self,
+        newest_first: Callable[[Sequence[str]], Iterable[Row]],
+        last_change: float,
+        is_same_log: bool,
+    ) -> None:
+        """Take up the idle rows before a restart. A change of the problem may revive the dynamo."""
         if not self._is_watching:
             return
-        for row in rows:
-            if "magnetic_reynolds" in row:  # earlier releases did not write it
-                self._follow(row)
-        self._fading_since = max(self._fading_since, last_change)
-        if is_same_log and self._has_died():
-            self._is_watching = False
+        later, is_fading = Row(), True
+        for row in takewhile(_is_idle, newest_first(_READ)):
+            is_fading = is_fading and not (later and self._grows(row, later))
+            self._last, self._idle_since, later = self._last or row, row["time"], row
+            if is_fading:
+                self._fading_since = max(row["time"], last_change)
+            if is_same_log and self._has_died():
+                self._is_watching = False
+                return
 
     def check(self, row: Row) -> None:
         """Call it with each row of the series."""
@@ -58,17 +68,24 @@ class DecayAlarm:
 
     def _follow(self, row: Row) -> None:
         time, last, self._last = row["time"], self._last, row
-        is_feeble = abs(row["forcing_power"]) < FEEBLE * row["ohmic_dissipation"]
-        if not (is_feeble and row["magnetic_reynolds"] < SLOW):
+        if not _is_idle(row):
             self._idle_since = None
         elif self._idle_since is None:
             self._idle_since = self._fading_since = time
-        elif time > last["time"]:
-            allowed = 1 + GROWING * self._eta * (time - last["time"])
-            if any(row[name] > allowed * last[name] for name in _FADING):
-                self._fading_since = time
+        elif self._grows(last, row):
+            self._fading_since = time
+
+    def _grows(self, earlier: Row, later: Row) -> bool:
+        span = later["time"] - earlier["time"]
+        allowed = 1 + GROWING * self._eta * span
+        return span > 0 and any(later[name] > allowed * earlier[name] for name in _FADING)
 
     def _has_died(self) -> bool:
         if self._idle_since is None:
             return False
         return (self._last["time"] - self._fading_since) * self._eta >= PATIENCE
+
+
+def _is_idle(row: Row) -> bool:
+    is_feeble = abs(row["forcing_power"]) < FEEBLE * row["ohmic_dissipation"]
+    return is_feeble and row["magnetic_reynolds"] < SLOW

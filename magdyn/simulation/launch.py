@@ -17,8 +17,8 @@ from magdyn.errors import InputError, MagdynError
 from magdyn.inputs.functions import Functions, names_of
 from magdyn.io.changes import Change
 from magdyn.io.checkpoint_writer import describe_writing
-from magdyn.io.folder import Folder
-from magdyn.io.table import Row
+from magdyn.io.folder import Folder, shared_checkpoint
+from magdyn.io.past_rows import PastRows
 from magdyn.parallel.launcher import check_launcher, one_thread
 from magdyn.parallel.team import Team
 from magdyn.physics.fields import FieldName
@@ -57,7 +57,7 @@ def job(comm: Any = None, quiet: bool = False) -> Iterator[Job]:
     watch, journal = Watch(team), Journal(team.is_root, quiet)
     with one_thread(), watch.listening(), journal.listening(), ExitStack() as locks:
         try:
-            yield Job(team, watch, journal, locks)
+            yield Job(team, watch, journal, locks, locks.enter_context(ExitStack()))
         except MagdynError as error:
             log.error("%s", error, extra={"console": False})
             raise
@@ -69,17 +69,23 @@ def job(comm: Any = None, quiet: bool = False) -> Iterator[Job]:
             raise
 
 
-def checked(problem: Problem, functions: Sequence[FieldName] = ()) -> tuple[Problem, Start]:
+def checked(
+    team: Team, problem: Problem, functions: Sequence[FieldName] = ()
+) -> tuple[Problem, Start]:
     """Find all the faults of a new run's input that can be found without building it.
 
     The settings then note a model's own date, and which fields are given as functions.
     """
-    settings = problem.settings
+    settings, source = problem.settings, problem.settings.initial.checkpoint
     if settings.time.end is None:
         raise InputError("time.end is missing")
     require_modest_output(settings, 0.0)
-    problem.equations()
-    start = Start.read(settings, functions)
+    checkpoint = shared_checkpoint(team, Path(source)) if source else None
+    with team.together():
+        problem.equations()
+        start = Start.read(settings, checkpoint, functions)
+    if team.max(int(start.model_values != team.broadcast(start.model_values))):
+        raise InputError(f"the ranks read different fields from {settings.initial.model}")
     epoch = settings.initial.epoch if start.date is None else start.date
     initial = settings.initial.model_copy(update={"epoch": epoch, "fields": [*functions] or None})
     settings = settings.model_copy(update={"initial": initial})
@@ -92,6 +98,8 @@ class Job:
     watch: Watch
     journal: Journal
     locks: ExitStack
+    #: The files of the tables that a restart goes on from, until it has done so.
+    tables: ExitStack
 
     def start(
         self,
@@ -130,9 +138,10 @@ class Job:
             file = origin.folder.config
             settings = team.on_root(lambda: Problem.new(file, overrides, alpha).settings)
             with team.together():
-                tables = origin.tables() if team.is_root else {}
-            later = {name: [row for row in rows if row["step"]] for name, rows in tables.items()}
-            return self._start(Problem(settings, alpha), origin.folder, later)
+                history = origin.tables(self.tables) if team.is_root else {}
+            return self._start(Problem(settings, alpha), origin.folder, history)
+        with team.together():
+            origin.checkpoint.hold()
         header, old = origin.checkpoint.header, stored_settings(origin.checkpoint)
         problem = Problem.continuing(origin.checkpoint, overrides, alpha)
         settings, unchanged = problem.settings, is_unchanged(problem)
@@ -147,7 +156,7 @@ class Job:
         require_modest_output(settings, header.time)
         require_memory(settings, team)
         with team.together():
-            history = origin.tables() if team.is_root else {}
+            history = origin.tables(self.tables) if team.is_root else {}
             changes = origin.changes(old, settings, alpha) if team.is_root else []
         system = self.build(problem, header.time)
         log.info("Restarting from %s at t = %g", origin.checkpoint.path, header.time)
@@ -162,6 +171,7 @@ class Job:
                 f"{origin.checkpoint.path} is not a valid checkpoint: the time scheme cannot go on "
                 f"from what it holds ({error!r})"
             ) from error
+        origin.checkpoint.release()
         if origin.in_place:
             team.on_root(lambda: origin.tidy(old))
         else:
@@ -195,7 +205,7 @@ class Job:
         self,
         problem: Problem,
         folder: Folder,
-        old_rows: dict[str, list[Row]] | None = None,
+        old_rows: dict[str, PastRows] | None = None,
         fields: Functions | None = None,
     ) -> Outcome:
         """`old_rows` is given for a run that begins again in its own folder, which is locked."""
@@ -205,13 +215,14 @@ class Job:
             names = names_of(functions)
         self.team.require_same(fields=names)
         require_memory(problem.settings, self.team)
-        with self.team.together():
-            problem, start = checked(problem, names)
+        problem, start = checked(self.team, problem, names)
         if not claimed:
             self.team.on_root(folder.require_unused)
         given = self.team.on_root(lambda: projected(functions, problem.settings))
         system = self.build(problem)
         simulation = Simulation(problem, system, start.first_state(system, given))
+        if start.checkpoint:
+            start.checkpoint.release()
         if not claimed:
             self._claim(folder)
         return self._loop(simulation, folder, old_rows or {}, save=True, changes=[])
@@ -268,7 +279,7 @@ class Job:
         self,
         simulation: Simulation,
         folder: Folder,
-        history: dict[str, list[Row]],
+        history: dict[str, PastRows],
         save: bool,
         changes: list[Change],
     ) -> Outcome:
@@ -278,6 +289,7 @@ class Job:
             log.info("The drag is %g, so the field is not held to a Taylor state", drag)
         loop = Loop(simulation, folder, self.watch, self.journal)
         loop.begin(history, save, changes)
+        self.tables.close()
         return Outcome(folder.path, loop.run())
 
 

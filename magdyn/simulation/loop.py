@@ -4,11 +4,14 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
+from magdyn.errors import RunError
 from magdyn.io.changes import Change, write_changes
 from magdyn.io.conversion import converted, units_at
 from magdyn.io.folder import TABLES, Folder
-from magdyn.io.table import Row, Table
+from magdyn.io.past_rows import PastRows
+from magdyn.io.table import Row, Table, write_table
 from magdyn.io.text import draft_of, publish, writing
 from magdyn.problem.build import units_of
 from magdyn.settings import config
@@ -29,7 +32,7 @@ class Loop:
     watch: Watch
     journal: Journal
 
-    def begin(self, history: dict[str, list[Row]], save: bool, changes: Sequence[Change]) -> None:
+    def begin(self, history: dict[str, PastRows], save: bool, changes: Sequence[Change]) -> None:
         """Write the settings, and the tables and changes so far, and if asked a checkpoint.
 
         With config.toml and no checkpoint, a run restarts from its initial state. A branch must
@@ -38,11 +41,13 @@ class Loop:
         folder, on_root = self.folder, self.simulation.system.team.on_root
         rows, draft = self.simulation.measure()._asdict(), draft_of(folder.config)
         self._alarms = Alarms(self.simulation)
-        self._alarms.decay.recall(
-            (row for row in history.get("series", []) if row["step"] <= self.simulation.step),
-            last_change=max((c.time for c in changes if c.alters_results), default=0.0),
-            is_same_log=folder.table("series").exists(),
-        )
+        with self.simulation.system.team.together():
+            if "series" in history:
+                self._alarms.decay.recall(
+                    history["series"].newest_first,
+                    last_change=max((c.time for c in changes if c.alters_results), default=0.0),
+                    is_same_log=folder.table("series").exists(),
+                )
         self._alarms.check()
 
         def name_config() -> None:
@@ -103,22 +108,21 @@ class Loop:
             f"E_mag = {now.magnetic_energy():.6g}"
         )
 
-    def _open(self, name: str, history: dict[str, list[Row]], present: Row) -> Table:
+    def _open(self, name: str, history: dict[str, PastRows], present: Row) -> Table:
         """Go on from the rows up to now. Later ones will be computed again, and are kept aside."""
-        path, step = self.folder.table(name), self.simulation.step
-        rows = history.get(name, [])
-        earlier = [row for row in rows if row["step"] <= step]
-        if len(earlier) < len(rows) and path.exists():
-            aside = self.folder.superseded(path)
-            Table(aside, rows[len(earlier) :])
-            log.info("Moved the rows after this checkpoint to %s", aside)
+        path, step, past = self.folder.table(name), self.simulation.step, history.get(name)
+        if past and past.path == path:
+            past.keep_later_rows(self.folder.superseded)
+        if self.simulation.problem.checkpoint is None:  # it starts again, with a new first row
+            return write_table(path, [present])
+        table = _continued(past, path, present) if past else write_table(path, [], present)
+        last = past.last_step if past else None
+        if name == "cylinders" and last is None and "series" in history:
+            last = history["series"].last_step  # earlier releases wrote no cylinders.csv
         due = is_multiple(self.simulation.time, self.simulation.settings.output.series_every)
-        # Earlier releases wrote no cylinders.csv. Its rows are those that the series gains.
-        paired = history.get("series", []) if name == "cylinders" and not earlier else earlier
-        steps = [row["step"] for row in paired if row["step"] <= step]
-        if not steps or (due and steps[-1] < step):
-            earlier.append(present)
-        return Table(path, earlier, present)
+        if last is None or (due and last < step):
+            table.append(present)
+        return table
 
     def _record(self) -> None:
         measurement = self.simulation.measure()
@@ -140,5 +144,18 @@ class Loop:
             path = team.on_root(lambda: self.folder.new_checkpoint(simulation.time))
             simulation.save(path)
             if keep:
-                team.on_root(lambda: self.folder.prune(keep))
+                team.on_root(lambda: self.folder.prune(path, keep))
         log.info("Wrote %s", path, extra={"console": False})
+
+
+def _continued(past: PastRows, path: Path, present: Row) -> Table:
+    """A new column needs a copy of the table. With no room for that, the series does without it."""
+    try:
+        return past.continued(path, present)
+    except RunError:
+        if path.name != "series.csv":
+            raise
+    table = past.continued(path, ())
+    lacking = ", ".join(name for name in present if name not in table.names)
+    log.warning("There is no room to copy %s, so it goes on without %s", path, lacking)
+    return table

@@ -24,7 +24,7 @@ from magdyn.io.changes import (
 from magdyn.io.checkpoint import Checkpoint
 from magdyn.io.folder import TABLES, Folder, find_checkpoint, unused
 from magdyn.io.old_changes import recovered_changes
-from magdyn.io.table import Row, read_rows
+from magdyn.io.past_rows import PastRows
 from magdyn.io.text import require_reachable, writing
 from magdyn.problem.build import units_of
 from magdyn.settings import config
@@ -52,7 +52,7 @@ class Origin(NamedTuple):
         home = Folder(path) if path.is_dir() else Folder.around(path)
         if home is not None and _continues(home, path, output):
             locks.enter_context(home.locked())
-            if not home.checkpoints():
+            if not home.listing():
                 return cls(None, home, home, [])
             checkpoint, damaged = (
                 home.latest() if path.is_dir() else (Checkpoint.verified(path), [])
@@ -69,10 +69,11 @@ class Origin(NamedTuple):
     def in_place(self) -> bool:
         return self.home == self.folder
 
-    def tables(self) -> dict[str, list[Row]]:
+    def tables(self, files: ExitStack) -> dict[str, PastRows]:
         """The rows that the run has written so far."""
+        step = self.checkpoint.header.step if self.checkpoint else 0
         paths = {name: self.home.table(name) for name in TABLES} if self.home else {}
-        return {name: read_rows(path) for name, path in paths.items() if path.exists()}
+        return {name: PastRows(path, step, files) for name, path in paths.items() if path.exists()}
 
     def changes(self, stored: Settings, settings: Settings, alpha: Profile | None) -> list[Change]:
         """The changes that led to the checkpoint, and then those of this restart."""
@@ -132,5 +133,5 @@ def _continues(home: Folder, path: Path, output: Location | None) -> bool:
     if output is not None and Path(output).resolve() != home.path.resolve():
         return False
     if path.is_dir():
-        return bool(home.checkpoints()) or (home.config.exists() and home.log.exists())
-    return [path.resolve()] == home.checkpoints()[-1:]
+        return bool(home.listing()) or (home.config.exists() and home.log.exists())
+    return [path.resolve()] == list(map(home.file, home.listing()[-1:]))

@@ -1,12 +1,16 @@
 """The times that a run must meet exactly."""
 
+import math
 from fractions import Fraction
 from typing import NamedTuple
 
 from magdyn.errors import InputError
 from magdyn.settings.schema import Settings
 
-_SAME = 1e-9  # times closer than this fraction of an interval are one event
+#: Times are one event if they are closer than this fraction of an interval, or so many roundings.
+_SAME, _ROUNDINGS = 1e-9, 4
+#: An interval or a step must hold so many roundings of the time.
+_FINEST = 100
 #: An output interval below this is taken for a slip, if it would also give too much output.
 _SHORT = 1e-6
 _MOST = {"series_every": (1e7, "rows"), "checkpoint_every": (1e5, "checkpoints")}
@@ -21,11 +25,15 @@ class Event(NamedTuple):
 def next_multiple(time: float, interval: float) -> float:
     """The first multiple after `time`, in decimal arithmetic: 3 × 0.1 is 0.3."""
     step = Fraction(repr(interval))
-    return float(((Fraction(time) / step + Fraction(_SAME)) // 1 + 1) * step)
+    return float(((Fraction(time) + Fraction(_slack(time, interval))) // step + 1) * step)
 
 
 def is_multiple(time: float, interval: float) -> bool:
-    return abs(next_multiple(time - interval / 2, interval) - time) <= _SAME * interval
+    return abs(next_multiple(time - interval / 2, interval) - time) <= _slack(time, interval)
+
+
+def _slack(time: float, interval: float) -> float:
+    return max(_SAME * interval, _ROUNDINGS * math.ulp(time))
 
 
 def require_modest_output(settings: Settings, start: float) -> None:
@@ -38,6 +46,13 @@ def require_modest_output(settings: Settings, start: float) -> None:
                 f"output.{name} = {every:g} would give {span / every:.3g} {what}, and the most is "
                 f"{most:,.0f}: raise it, or lower time.end"
             )
+    intervals = {f"output.{name}": getattr(settings.output, name) for name in _MOST}
+    for key, interval in (intervals | {"time.step": settings.time.step or math.inf}).items():
+        if span > 0 and interval < (least := _FINEST * math.ulp(start)):
+            raise InputError(
+                f"{key} = {interval:g} is lost in the rounding of t = {start:g}: make it at least "
+                f"{least:.1e}, or begin at t = 0 again with initial.checkpoint"
+            )
 
 
 def next_event(settings: Settings, time: float) -> Event:
@@ -48,8 +63,8 @@ def next_event(settings: Settings, time: float) -> Event:
     )
     switch = settings.physics.drag_until if settings.physics.drag_at(time) else None
     fixed = end if switch is None else min(end, switch)
-    slack = _SAME * min(output.series_every, output.checkpoint_every)
     due = min(row, save)
+    slack = _slack(due, min(output.series_every, output.checkpoint_every))
     if fixed <= due + slack:
         due = fixed
     return Event(due, row <= due + slack or due == end, save <= due + slack or due == end)

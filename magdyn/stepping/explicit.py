@@ -220,7 +220,7 @@ class Euler(Explicit):
         values, residuals = self._ritz_values(self._jacobian(h), 60)
         known = (residuals < 0.05 * abs(values)) & (values.real < residuals)
         rates = self.system.decay_rates
-        slowest = min(self.system.team.gather(rates.min(initial=np.inf, where=rates > 0)))
+        slowest = -self.system.team.max(-rates.min(initial=np.inf, where=rates > 0))
         waves = (values - residuals)[known]
         return np.append(waves, -slowest) if np.isfinite(slowest) else waves
 

@@ -71,7 +71,7 @@ class Stepper(ABC):
             if controller.wanted is None:
                 controller.wanted = self._first_step()
             while True:
-                steps = math.ceil(span / controller.wanted * (1 - 1e-9))
+                steps = math.ceil(span / controller.wanted * (1 - 1e-6))  # a late span is rounded
                 h = span / max(1, steps)
                 refusal = self._attempt(h)
                 if refusal is None:
@@ -128,7 +128,7 @@ class Stepper(ABC):
             raise RunError(f"the time step collapsed to {h:.1e}: {reason}. {remedy}")
 
     def _check_range(self) -> None:
-        largest = np.max(self.system.team.gather(abs(self.stored).max(initial=0)))
+        largest = self.system.team.max(abs(self.stored).max(initial=0))
         if not largest < 1e70:
             raise NotFinite
         if 0 < largest < 1e-140:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from magdyn.errors import InputError, RunError
 from magdyn.io.branch import TABLE
 from magdyn.io.checkpoint import Checkpoint
-from magdyn.io.table import Row, Table
+from magdyn.io.table import Row, write_table
 from magdyn.problem.build import geostrophic_viscosity_of
 from magdyn.problem.problem import Problem
 from magdyn.settings.config import value_at
@@ -120,7 +120,7 @@ class Branch:
         return self.home.job.team.on_root(lambda: growth_columns(stored, orders))
 
     def _write(self) -> None:
-        self.home.job.team.on_root(lambda: Table(self.home.folder.path / TABLE, self.rows))
+        self.home.job.team.on_root(lambda: write_table(self.home.folder.path / TABLE, self.rows))
 
     def follow(self) -> None:
         """Go on from the last row to the target."""

@@ -180,7 +180,8 @@ def _from_config(
         degree = max([3, *(max(shape.degree, shape.l) for shape in shapes)])
         settings = settings.model_copy(update={"resolution": Resolution(degree=degree)})
     require_room(TABLES * settings.resolution.degree**3, "the basis of this field")
-    profile, start = _alpha(settings, alpha), Start.read(settings)
+    stored = find_checkpoint(Path(initial.checkpoint)) if initial.checkpoint else None
+    profile, start = _alpha(settings, alpha), Start.read(settings, stored)
     unforced = settings.physics.model_copy(update={"alpha": None, "heat_flux": [], "gradient": "1"})
     equations = equations_of(settings.model_copy(update={"physics": unforced}), held=start.held)
     system = System(truncation_of(settings), equations)

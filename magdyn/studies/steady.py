@@ -14,7 +14,7 @@ from magdyn.io.branch import TABLE, SteadyRun, read_branch
 from magdyn.io.changes import read_changes
 from magdyn.io.checkpoint import Checkpoint
 from magdyn.io.export.target import home_of
-from magdyn.io.folder import Folder, find_checkpoint, unused
+from magdyn.io.folder import Folder, shared_checkpoint, unused
 from magdyn.io.results import Run
 from magdyn.io.table import Row
 from magdyn.io.text import require_reachable
@@ -74,7 +74,7 @@ def steady(
         resumes = team.on_root(lambda: _is_own_branch(path, output, follow))
         folder = Folder(path)
         if not resumes:
-            checkpoint = team.on_root(lambda: find_checkpoint(path))
+            checkpoint = shared_checkpoint(team, path)
             with team.together():
                 problem = steady_problem(checkpoint, overrides, alpha)
             folder, resumes = team.on_root(lambda: _destination(path, output, follow, problem))

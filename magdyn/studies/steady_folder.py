@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from magdyn.errors import RunError
 from magdyn.io.folder import TABLES, Folder
-from magdyn.io.table import Table
+from magdyn.io.table import write_table
 from magdyn.io.text import write_text, writing
 from magdyn.physics.system import System
 from magdyn.problem.problem import Problem
@@ -92,13 +92,14 @@ class SteadyFolder:
         folder, team, rows = self.folder, self.job.team, simulation.measure()._asdict()
 
         def describe() -> None:
-            folder.prune(1)
+            folder.prune(path, 1)
             for name in TABLES:
-                Table(folder.table(name), [rows[name]])
+                write_table(folder.table(name), [rows[name]])
             write_text(folder.config, config.dump(simulation.settings))
 
         team.on_root(folder.require_ours)
-        simulation.save(team.on_root(lambda: folder.new_checkpoint(0.0)))
+        path = team.on_root(lambda: folder.new_checkpoint(0.0))
+        simulation.save(path)
         team.on_root(describe)
 
 

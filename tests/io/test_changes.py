@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from matplotlib.contour import ContourSet
 
 import magdyn
-from magdyn.io.table import Table, as_columns, read_rows
+from magdyn.io.table import as_columns, read_rows, write_table
 from magdyn.plots import sheets
 from tests.simulation.test_kills import hook, wrecks_of  # noqa: F401
 from tests.support import ROOT, resume, simulate
@@ -238,7 +238,9 @@ def test_the_units_of_an_earlier_releases_rows(old, name, lost):
 def test_rows_that_a_spreadsheet_has_rounded(old):
     for name in TABLES:
         rows = read_rows(old / f"run/{name}.csv")
-        Table(old / f"run/{name}.csv", [{k: float(f"{x:.4g}") for k, x in r.items()} for r in rows])
+        write_table(
+            old / f"run/{name}.csv", [{k: float(f"{x:.4g}") for k, x in r.items()} for r in rows]
+        )
     assert_in_its_latest_units(magdyn.open(old / "run"), 1e-3)
     assert len([change for change in record(old / "run") if "units" in change[1]]) == 2
 

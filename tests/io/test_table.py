@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from magdyn.errors import InputError
-from magdyn.io.table import Table, as_columns, read_rows
+from magdyn.io.table import as_columns, read_rows, write_table
 
 ROWS = [{"step": 0, "time": 0.0, "x": 1.5}, {"step": 7, "time": 0.25, "x": -2e-30}]
 
@@ -12,12 +12,12 @@ ROWS = [{"step": 0, "time": 0.0, "x": 1.5}, {"step": 7, "time": 0.25, "x": -2e-3
 @given(st.floats(allow_nan=False))
 def test_numbers_come_back_exactly(tmp_path_factory, value):
     path = tmp_path_factory.getbasetemp() / "exact.csv"
-    Table(path, ROWS).append({"step": 8, "time": 1.0, "x": value})
+    write_table(path, ROWS).append({"step": 8, "time": 1.0, "x": value})
     assert read_rows(path)[-1]["x"] == value
 
 
 def test_a_torn_last_row_is_left_out(tmp_path, caplog):
-    Table(tmp_path / "t.csv", ROWS)
+    write_table(tmp_path / "t.csv", ROWS)
     with (tmp_path / "t.csv").open("a") as file:
         file.write("8,0.5,1.2")
     assert read_rows(tmp_path / "t.csv") == ROWS
@@ -25,7 +25,7 @@ def test_a_torn_last_row_is_left_out(tmp_path, caplog):
 
 
 def test_new_columns_leave_gaps_in_old_rows(tmp_path):
-    Table(tmp_path / "t.csv", ROWS, ["y"]).append({"step": 8, "time": 1, "y": 3})
+    write_table(tmp_path / "t.csv", ROWS, ["y"]).append({"step": 8, "time": 1, "y": 3})
     np.testing.assert_array_equal(
         as_columns(read_rows(tmp_path / "t.csv"))["y"], [np.nan, np.nan, 3]
     )

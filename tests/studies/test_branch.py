@@ -9,7 +9,7 @@ import pytest
 
 import magdyn
 from magdyn.io.branch import read_branch
-from magdyn.io.table import Table, as_columns
+from magdyn.io.table import as_columns, write_table
 from magdyn.plots import branch as figures
 from magdyn.steady_states import continuation
 from magdyn.studies.branch import Branch
@@ -124,7 +124,7 @@ def test_the_diagram_tells_stable_from_unstable(whole, tmp_path):
     folder, rows = shutil.copytree(whole.path, tmp_path / "copy"), read_branch(whole.path)[1]
     rows[0]["growth_rate"] = rows[1]["growth_rate"] = -1.0
     del rows[2]["growth_rate"]
-    Table(folder / "branch.csv", rows)
+    write_table(folder / "branch.csv", rows)
     assert call("plot", folder, "--only", "branch").stdout == f"{folder}/figures/branch.png\n"
     axes, values = figures.diagram(magdyn.open(folder)).figure().axes[0], list(whole.branch[ALPHA])
     labels = [text.get_text() for text in axes.get_legend().get_texts()]

@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import magdyn
 from magdyn.io.geomag import read_model
-from magdyn.io.table import Table
+from magdyn.io.table import write_table
 from magdyn.plots import sheets
 from tests.support import ROOT, RUNS, SMALL, call, resume, simulate
 
@@ -41,7 +41,7 @@ def made_up(earth, tmp_path):
             cells = np.transpose(np.broadcast_arrays(*columns.values())).tolist()
             rows = [dict(zip(columns, row, strict=True)) for row in cells]
             rows = [{key: x for key, x in row.items() if not np.isnan(x)} for row in rows]
-            Table(folder / f"{name}.csv", rows, columns)
+            write_table(folder / f"{name}.csv", rows, columns)
         return folder
 
     return build

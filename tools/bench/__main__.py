@@ -11,7 +11,7 @@ from magdyn.parallel.launcher import prepare_process
 
 prepare_process()
 
-from tools.bench import cluster, comparison, speed, steady, whole_runs  # noqa: E402
+from tools.bench import cluster, comparison, folders, speed, steady, whole_runs  # noqa: E402
 
 SECTIONS = {
     "convective": whole_runs.convective,
@@ -24,6 +24,7 @@ SECTIONS = {
     "degrees": speed.degrees,
     "ranks": speed.ranks,
     "memory": speed.memory,
+    "folders": folders.report,
     "steady": steady.report,
     "cluster": cluster.report,
     "dedalus": comparison.report,
