@@ -5,6 +5,7 @@ import os
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,6 +20,7 @@ _MARKS = (
 #: What stands for a byte that is not UTF-8. Harmless in a comment; a reader refuses it elsewhere.
 UNKNOWN = "\N{REPLACEMENT CHARACTER}"
 LARGEST_FILE = 64_000_000  # bytes
+_PIECE = 1 << 18
 
 
 def require_reachable(path: Path) -> None:
@@ -40,7 +42,7 @@ def read_text(path: Path, most: int = LARGEST_FILE) -> str:
     """
     require_reachable(path)
     with reading(path), path.open("rb") as file:
-        data = file.read(most + 1)
+        data = b"".join(islice(iter(lambda: file.read(_PIECE), b""), most // _PIECE + 1))
     if len(data) > most:
         raise InputError(f"{path} is larger than {most / 1e6:g} MB: is it the right file?")
     text = data.decode(_encoding(data), errors="replace").replace("\ufeff", "").rstrip("\x1a")
@@ -50,12 +52,12 @@ def read_text(path: Path, most: int = LARGEST_FILE) -> str:
 
 
 def read_pieces(path: Path) -> Iterator[str]:
-    """The same text, of any length, a megabyte at a time."""
+    """The same text, of any length, a piece at a time."""
     with reading(path):
         with path.open("rb") as raw:
             encoding = _encoding(raw.read(4))
         with path.open(encoding=encoding, errors="replace") as file:
-            while piece := file.read(1 << 20):
+            while piece := file.read(_PIECE):
                 yield piece.replace("\ufeff", "")
 
 

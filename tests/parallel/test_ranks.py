@@ -1,5 +1,9 @@
 """Run under `mpirun -n N pytest --only-mpi`. Each compares N ranks with one."""
 
+import os
+import shutil
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -9,6 +13,7 @@ from magdyn.implicit.projection import project
 from magdyn.io import checkpoint_writer
 from magdyn.parallel.team import Team
 from magdyn.physics.system import System
+from magdyn.simulation.launch import Job
 from magdyn.spectral.truncation import Truncation
 from magdyn.stepping.bdf import BDF
 from magdyn.stepping.explicit import ETDRK4
@@ -137,3 +142,33 @@ def test_ranks_that_ask_for_different_runs_are_refused(team, shared):
 
 def test_a_long_path_is_written(shared):
     assert simulate(shared / ("long" * 50) / ("path" * 50), time__end=0).finished
+
+
+def test_a_sum_needs_two_copies_and_gives_every_rank_the_same_bits(team):
+    parts = [np.random.default_rng(rank).standard_normal(100_000) for rank in range(team.size)]
+    tracemalloc.start()
+    total = team.sum(parts[team.rank])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2.1 * total.nbytes
+    np.testing.assert_allclose(total, sum(parts), atol=1e-14)
+    np.testing.assert_array_equal(total, team.broadcast(total))
+    np.testing.assert_array_equal(team.max(parts[team.rank]), np.max(parts, axis=0))
+
+
+def test_all_ranks_take_one_state_of_a_source_that_is_still_running(team, shared, monkeypatch):
+    """The other ranks see a newer checkpoint, and all are pruned while the system is built."""
+    source, build = simulate(shared / "source", BRIEF), Job.build
+    *_, chosen, newest = source.checkpoints
+    energy = magdyn.open(chosen).latest.values["magnetic_energy"]
+
+    def pruning(*arguments):
+        team.on_root(lambda: shutil.rmtree(shared / "source"))
+        return build(*arguments)
+
+    if team.is_root:
+        listdir = os.listdir
+        monkeypatch.setattr(os, "listdir", lambda p: [n for n in listdir(p) if n != newest.name])
+    monkeypatch.setattr(Job, "build", pruning)
+    start = simulate(shared / "new", BRIEF, initial={"checkpoint": source.path}, time__end=0)
+    assert start.latest.values["magnetic_energy"] == pytest.approx(energy, rel=1e-12)

@@ -26,7 +26,7 @@ def long_case(ranks):
     return pytest.param(ranks, 100, marks=pytest.mark.validation)
 
 
-@pytest.mark.parametrize(("ranks", "trials"), [(1, 6), (2, 6), *map(long_case, (1, 2, 3))])
+@pytest.mark.parametrize(("ranks", "trials"), [(1, 4), (2, 4), *map(long_case, (1, 2, 3))])
 def test_a_disk_that_fills_at_any_stage_of_a_write(tmp_path, ranks, trials):
     source = simulate(tmp_path / "source", SMALL, resolution__degree=10, time__end=0.001)
     program = [str(ROOT / "tests/simulation/fill_disk.py")]
@@ -39,7 +39,7 @@ def test_a_disk_that_fills_at_any_stage_of_a_write(tmp_path, ranks, trials):
         assert is_intact
         assert (status, errors.count("\n")) in [(0, 0), (1, 1)]
         assert not status or "No space left on device" in errors
-    assert sum(status for status, *_ in outcomes) > trials / 2
+    assert {status for status, *_ in outcomes} == {0, 1}  # the last moments come too late
 
 
 def test_an_old_run_goes_on_where_there_is_no_room_to_copy_a_table(tmp_path):

@@ -280,3 +280,21 @@ sys.exit(cli.main())
     assert result.returncode == 1
     assert "quota exceeded" in result.stderr
     assert not magdyn.open(tmp_path / "run").checkpoints
+
+
+@pytest.mark.skipif(not hdf5_is_parallel(), reason="with a serial h5py, only rank 0 writes")
+def test_ranks_that_are_stuck_in_hdf5_with_no_exception_give_up(tmp_path):
+    """Rank 1 never comes to close the file."""
+    script = """
+import os, sys, time, h5py
+from magdyn import cli
+from magdyn.io import checkpoint_writer
+checkpoint_writer.STUCK = 2.0
+if os.environ["OMPI_COMM_WORLD_RANK"] == "1":
+    h5py.File.close = lambda file: time.sleep(100)
+sys.exit(cli.main())
+"""
+    words = "run", write_config(tmp_path), "--output", tmp_path / "run"
+    result = launch(*words, ranks=2, program=("-c", script), timeout=60)
+    assert result.returncode == 1
+    assert "magdyn: error: cannot write" in result.stderr
