@@ -2,7 +2,7 @@
 
 BIN := .venv/bin
 RANKS ?= 2
-MPIRUN ?= mpirun
+MPIRUN ?= .venv/mpirun
 OUTPUT ?= output/earth-dynamo-$(shell date +%Y%m%d-%H%M%S)
 
 # Let Open MPI run as root, as in a container, and with more ranks than cores.
@@ -16,11 +16,8 @@ export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 run: setup
 	$(MPIRUN) -n $(RANKS) $(BIN)/magdyn run runs/earth-dynamo.toml --output $(OUTPUT)
 
-setup: .venv/ready
-
-.venv/ready: pyproject.toml setup.py tools/setup.sh magdyn/spectral/kernels.pyx
-	tools/setup.sh
-	touch $@
+setup:
+	@tools/setup.sh
 
 .venv-oldest/ready: pyproject.toml tools/oldest.py tools/setup_oldest.sh
 	tools/setup_oldest.sh
