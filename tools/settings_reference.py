@@ -18,6 +18,7 @@ A configuration is a TOML file. `--set KEY=VALUE` changes one setting by its dot
 is TOML, a bare word is a string, and `none` restores the default. An entry of a list has an
 index from 0, as in `physics.heat_flux[0].amplitude`. Paths in a file are relative to that file.
 Files may be UTF-8 or UTF-16, with any line ends, and `1d-3`, `2.` and `.5` are numbers.
+A named choice may be in any case, a number or `true` may be in quotes, and `8.0` is an integer.
 [Notation](notation.md) defines the symbols.
 
 A simulated time may be [text in years](earth.md#times-in-years), such as `"100 yr"`. That holds for

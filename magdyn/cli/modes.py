@@ -33,7 +33,10 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--m", type=int, help="the azimuthal order; leave it out for a 3D state")
     parser.add_argument(
-        "--parity", choices=("dipole", "quadrupole"), help="only disturbances of this symmetry"
+        "--parity",
+        type=str.lower,
+        choices=("dipole", "quadrupole"),
+        help="only disturbances of this symmetry",
     )
     parser.add_argument(
         "--near", type=_pair, metavar="RE,IM", help="nearest first, not least damped"

@@ -70,6 +70,7 @@ def solve(problem: Problem, names: Sequence[str], choices: Choices) -> list[Geos
     """u_g by each of the methods. Any refusal comes before the first is tried."""
     balance = Balance(problem)
     _require_coupling(balance)
+    names = [name.strip().lower() for name in names]
     for name in names:
         _require_applicable(name, problem, choices)
     if problem.taylor_residual > ROUND_OFF:

@@ -42,6 +42,8 @@ WEAK_DRAG = 1e-4
 WAVENUMBER, USUAL_DEGREE = 22.4, 8
 #: Under a geostrophic viscosity, the fit is repeated until u_g changes by less than this fraction.
 SETTLED, MOST_PASSES = 1e-4, 20
+#: The fit squares the buoyancy and its inverse, which overflow beyond these.
+WEAKEST, STRONGEST = 1e-152, 1e153
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,11 @@ def _require_buoyancy_alone(physics: Physics) -> None:
         raise InputError(
             f"{KEY} fits the temperature, which drives no flow without buoyancy: set "
             "physics.rayleigh"
+        )
+    if not WEAKEST < (buoyancy := physics.roberts * physics.rayleigh) < STRONGEST:
+        raise InputError(
+            f"{KEY} cannot fit a temperature under a buoyancy of {buoyancy:g}, the product of "
+            "physics.rayleigh and physics.roberts: check both"
         )
     if physics.rossby:
         raise InputError(

@@ -5,6 +5,7 @@ import os
 import re
 import reprlib
 import tomllib
+import types
 import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -21,8 +22,8 @@ from magdyn.inputs.years import years_in
 from magdyn.io import toml
 from magdyn.io.checkpoint_header import LARGEST_DEGREE
 from magdyn.io.text import UNKNOWN, printable, read_text
-from magdyn.settings.schema import SIMULATED_TIMES, Section, Settings
-from magdyn.settings.spelling import nearest
+from magdyn.settings.schema import SIMULATED_TIMES, Section, SecularVariation, Settings
+from magdyn.settings.spelling import matching, nearest
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any]
@@ -34,6 +35,8 @@ _LOOKALIKES = {"\N{NO-BREAK SPACE}": " ", "\N{MINUS SIGN}": "-"}
 _TOKEN = re.compile(
     f"({toml.STRING_OR_COMMENT})|({_LOOSE_NUMBER})|[{''.join(_LOOKALIKES)}]", re.IGNORECASE
 )
+_NUMBER = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?", re.ASCII)
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _ENTRY = re.compile(r"(.+)\[([0-9]{1,9})\]")  # of a list, as in heat_flux[0]
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 200
@@ -51,11 +54,13 @@ def load(
     else:
         text = read_text(Path(config), LARGEST_CONFIG)
         tree, folder = parse(text, str(config)), Path(config).parent
+    tree = _tidied(tree, Settings)
     _anchor_paths(tree, folder)
     if custom_alpha:
         _name_custom_alpha(tree)
     for key, value in _with_one_alpha(overrides or {}).items():
         _assign(tree, key, plain(value))
+    tree = _tidied(tree, Settings)
     _anchor_paths(tree, Path())
     try:
         _convert_years(tree)
@@ -143,6 +148,45 @@ def plain(value: Any, depth: int = 0) -> Any:
     return copy.copy(value)
 
 
+def _tidied(value: Any, annotation: Any) -> Any:
+    """What a value plainly means for a setting of this type, as 8 for "8" or 8.0.
+
+    Anything else is left for the schema to judge. So is the text of a formula or a path.
+    """
+    kinds = list(_alternatives(annotation))
+    for kind in kinds:
+        origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+        if isinstance(value, list) and origin is list:
+            return [_tidied(item, arguments[0]) for item in value]
+        if isinstance(value, str) and origin is typing.Literal:
+            value = matching(value, arguments) or value
+        if isinstance(value, dict) and (fields := getattr(kind, "model_fields", None)):
+            return {
+                name: _tidied(item, fields[name].annotation) if name in fields else item
+                for name, item in value.items()
+            }
+    if isinstance(value, str):
+        word = value.strip().lower()
+        if bool in kinds or SecularVariation in kinds:
+            return _SWITCHES.get(word, value)
+        number = word.replace("d", "e").replace("\N{MINUS SIGN}", "-")
+        if (int in kinds or float in kinds) and _NUMBER.fullmatch(number):
+            is_whole = int in kinds and number.isdigit() and len(number) < 100
+            value = int(number) if is_whole else float(number)
+    if int in kinds and isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
+
+
+def _alternatives(annotation: Any) -> Iterator[Any]:
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin in (typing.Union, types.UnionType, typing.Annotated):
+        for argument in arguments[:1] if origin is typing.Annotated else arguments:
+            yield from _alternatives(argument)
+    else:
+        yield annotation
+
+
 def _convert_years(tree: dict[str, Any]) -> None:
     """Make numbers of the times that are text, in the units that the same settings give."""
     for key in SIMULATED_TIMES:
@@ -161,7 +205,7 @@ def _name_custom_alpha(tree: dict[str, Any]) -> None:
     is_own = (
         isinstance(table, dict)
         and "formula" not in table
-        and table.get("profile", "custom") == "custom"
+        and matching(str(table.get("profile", "custom")), ["custom"])
     )
     if is_own:
         _assign(tree, "physics.alpha.profile", "custom")
@@ -219,7 +263,7 @@ def _anchor_paths(tree: dict[str, Any], folder: Path) -> None:
     for key in ("model", "checkpoint"):
         value = initial.get(key) if isinstance(initial, dict) else None
         if isinstance(initial, dict) and isinstance(value, str):
-            is_name = key == "model" and value.lower() == "igrf"
+            is_name = key == "model" and matching(value, ["igrf"])
             initial[key] = (
                 "igrf" if is_name else os.path.abspath(folder / os.path.expanduser(value))
             )
@@ -246,9 +290,10 @@ def _unknown(key: str) -> str:
     table, _, name = _without_indices(key).rpartition(".")
     known = [other.rpartition(".") for other in _keys()]
     siblings = {last: head + dot + last for head, dot, last in known if head == table}
-    anywhere = {last: head + dot + last for head, dot, last in reversed(known)}
-    guess = anywhere.get(name) or siblings.get(nearest(name, list(siblings)) or "")
-    guess = guess or anywhere.get(nearest(name, list(anywhere)) or "")
+    # A name that is in the wrong section, or in none, is recognised only if it is spelt right.
+    strays = {last: f"{head}.{last}" for head, _, last in known if head in Settings.model_fields}
+    places = strays | siblings
+    guess = places.get(matching(name, list(places)) or nearest(name, list(siblings)) or "")
     hint = f"did you mean {guess}?" if guess else f"the choices there are {', '.join(siblings)}"
     return f"unknown setting {key}: {hint}" if guess or siblings else f"unknown setting {key}"
 

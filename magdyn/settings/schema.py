@@ -4,15 +4,18 @@ docs/settings.md is generated from this file by `make docs`.
 """
 
 import datetime
+import sys
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from magdyn.diagnostics.measurement import GAUSS_DEGREE
 from magdyn.inputs.formula import parsed
 from magdyn.inputs.functions import NAMES
 from magdyn.inputs.geomagnetism import REFERENCE_RADIUS_KM, Units
 from magdyn.inputs.profiles import PROFILES
 from magdyn.inputs.states import FLOWS, IMPOSED_FIELDS, STARTS
+from magdyn.io.conversion import unit_of
 from magdyn.settings.durations import seconds
 from magdyn.settings.spelling import one_of
 
@@ -32,6 +35,12 @@ def _duration(value: Any) -> str:
 def _viscosity(value: Any) -> Any:
     if value != "auto" and not (type(value) in (int, float) and 0 <= value < 1e100):
         raise ValueError(f'should be "auto", or a number that is 0 or more, not {value!r}')
+    return value
+
+
+def _scale(value: float) -> float:
+    if not 1e-100 <= value <= 1e100:
+        raise ValueError(f"should lie between 1e-100 and 1e100, not {value:g}")
     return value
 
 
@@ -65,6 +74,7 @@ SIMULATED_TIMES = (
     "physics.drag_until",
 )
 
+Scale = Annotated[Positive, AfterValidator(_scale)]
 Duration = Annotated[str, BeforeValidator(_duration)]
 FormulaText = Annotated[str, BeforeValidator(_formula)]
 
@@ -244,6 +254,12 @@ class Physics(Section):
                 raise ValueError(
                     f"{name} has no effect on a prescribed flow: leave out one of them"
                 )
+        for name in ("eta", "roberts", "ekman"):
+            if (value := getattr(self, name)) > 1e307:
+                raise ValueError(f"{name} = {value:g} is too large to compute with")
+        for name in ("eta",) if self.rossby else ("eta", "ekman"):  # these are divisors
+            if 0 < (value := getattr(self, name)) < sys.float_info.min:
+                raise ValueError(f"{name} = {value:g} is too small to compute with")
         if self.heat_flux and self.thermal_boundary != "flux":
             raise ValueError(
                 "heat_flux cannot be set where the temperature is fixed: set "
@@ -367,13 +383,13 @@ class Numerics(Section):
 class UnitSettings(Section):
     """These scale the dimensional outputs and field models, and never the equations."""
 
-    field_mT: Positive = Units.field_mT
+    field_mT: Scale = Units.field_mT
     """The unit of B, in mT."""
-    core_radius_km: Positive = Units.core_radius_km
+    core_radius_km: Scale = Units.core_radius_km
     """The unit of length."""
-    earth_radius_km: Positive = Units.earth_radius_km
+    earth_radius_km: Scale = Units.earth_radius_km
     """The radius at which the Gauss coefficients are reported: the planet's."""
-    diffusivity: Positive = Units.diffusivity
+    diffusivity: Scale = Units.diffusivity
     """The core's magnetic diffusivity in m²/s, which sets the unit of time (240,537 years)."""
 
     @model_validator(mode="after")
@@ -404,6 +420,12 @@ class Settings(Section):
             raise ValueError(
                 "resolution.velocity_degree cannot be above the degree with physics.rossby: the "
                 "grid would not hold the advection of u. Raise resolution.degree"
+            )
+        units, top = Units(**self.units.model_dump()), min(GAUSS_DEGREE, resolution.degree - 1)
+        if not (unit_of(f"g_{top}_0", units) and unit_of("dipole_moment", units)):
+            raise ValueError(
+                "in these [units] the Gauss coefficients or the dipole moment underflow: check "
+                "units.core_radius_km, earth_radius_km and field_mT"
             )
         is_number = self.numerics.geostrophic_viscosity not in (0, "auto")
         if is_number and (physics.flow or not physics.is_magnetostrophic):

@@ -1,11 +1,17 @@
 """Configurations: odd files read like clean ones, and each fault gets one line."""
 
+import copy
+import functools
+import math
+import re
+
 import pytest
 
+import magdyn
 from magdyn.errors import InputError
 from magdyn.settings import config
 from magdyn.settings.durations import seconds
-from tests.support import ROOT, RUNS, call, launch, write_config
+from tests.support import ROOT, RUNS, call, launch, simulate, write_config
 from tools import settings_reference
 
 CLEAN = """# Réglages: α² dynamo, step 1d-3
@@ -162,3 +168,122 @@ def test_an_unquoted_clock_time_is_a_duration():
 
 def test_the_settings_page_is_up_to_date():
     assert (ROOT / "docs/settings.md").read_text() == settings_reference.page(), "run 'make docs'"
+
+
+TIDY = {
+    "resolution.degree": (8, "8", " 8 ", 8.0, "8.0", "+8"),
+    "resolution.m_max": (4, "4", 4.0),
+    "resolution.parity": ("dipole", "Dipole", " DIPOLE\N{NO-BREAK SPACE}"),
+    "physics.eta": (0.002, "2e-3", "2D-3", ".002"),
+    "physics.thermal_boundary": ("flux", "Flux "),
+    "physics.alpha": (
+        {"profile": "cos-theta", "amplitude": -2.0, "component": "phi"},
+        {"profile": " Cos-Theta", "amplitude": "\N{MINUS SIGN}2", "component": "PHI"},
+    ),
+    "physics.imposed_field.name": ("malkus", "Malkus"),
+    "initial.state": ("marti-1", "Marti-1 "),
+    "initial.model": ("igrf", " IGRF "),
+    "initial.secular_variation": (True, "true", "True", {"degree": "8"}),
+    "initial.seed": (2**60 + 1, str(2**60 + 1)),
+    "initial.modes": (
+        [{"kind": "toroidal", "l": 1, "phase": "sin", "radial": [0, 1.5]}],
+        [{"kind": "Toroidal", "l": 1.0, "phase": "Sin", "radial": ["0", "1.5"]}],
+    ),
+    "time.end": (2.0, "2"),
+    "time.scheme": ("explicit", "Explicit"),
+    "numerics.geostrophic_viscosity": ("auto", "Auto"),
+    "numerics.check_memory": (False, "false", "FALSE", "no"),
+}
+DATED = {"resolution": {"degree": 8}, "initial": {"model": "igrf", "epoch": 2020.0}}
+
+
+@pytest.mark.parametrize("key", TIDY)
+def test_values_as_people_type_them(tmp_path, key):
+    clean, *odd = TIDY[key]
+    expected = config.dump(config.load(DATED, {key: clean}))
+    for value in odd:
+        tree = copy.deepcopy(DATED)
+        *tables, last = key.split(".")
+        functools.reduce(lambda t, name: t.setdefault(name, {}), tables, tree)[last] = value
+        assert config.dump(config.load(write_config(tmp_path, tree))) == expected
+        assert config.dump(config.load(DATED, {key: value})) == expected
+
+
+def test_formulas_and_paths_stay_text():
+    changes = {"physics.gradient": "2", "initial.model": "/True", "initial.checkpoint": "/8.0 "}
+    settings = config.load(DATED, changes)
+    assert {key: config.value_at(settings, key) for key in changes} == changes
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        *(("resolution.degree", text) for text in ("8.5", "true", "8,0", "", "9" * 5000, 1e300)),
+        *(("physics.eta", text) for text in ("1,5", "nan", "1e999", "1 2")),
+        ("numerics.check_memory", "2"),
+        ("time.wall_limit", "90"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_what_has_no_plain_meaning_is_refused(key, value):
+    with pytest.raises(InputError, match=key):
+        config.load(DATED, {key: value})
+
+
+def test_the_arguments_that_name_a_choice_take_any_case():
+    found = magdyn.modes({"resolution": {"degree": 12}}, 0, parity="Dipole")
+    assert found[0].real == pytest.approx(-(math.pi**2), rel=1e-9)
+    assert magdyn.flow("axisymmetric-dipole", "BWR").method == "bwr"
+
+
+@pytest.mark.parametrize(
+    ("key", "hint"),
+    [
+        ("output.probes", "the choices there are series_every,"),
+        ("output.name", "the choices there are series_every,"),
+        ("output.steps", "the choices there are series_every,"),
+        ("physics.beta", "the choices there are eta,"),
+        ("resolution.l_max", "the choices there are degree,"),
+        ("time.setp", "did you mean time.step?"),
+        ("time.tol", "did you mean time.tolerance?"),
+        ("time.Rayleigh", "did you mean physics.rayleigh?"),
+        ("degree", "did you mean resolution.degree?"),
+    ],
+)
+def test_a_hint_is_given_only_for_a_likely_slip(key, hint):
+    with pytest.raises(InputError, match=re.escape(f"unknown setting {key}: {hint}")):
+        config.load(DATED, {key: 1})
+
+
+FITTED = "initial.model=igrf initial.epoch=2020 initial.secular_variation.degree=2"
+
+
+@pytest.mark.parametrize(
+    ("assignments", "cause"),
+    [
+        ("units.core_radius_km=1e-200 time.end=1yr", "units.core_radius_km: should lie between"),
+        ("units.earth_radius_km=1e200", "units.earth_radius_km: should lie between"),
+        ("units.diffusivity=1e-200", "units.diffusivity: should lie between"),
+        ("units.field_mT=1e200", "units.field_mT: should lie between"),
+        ("units.core_radius_km=1e-90", "underflow"),
+        (
+            "units.core_radius_km=1e-99 units.earth_radius_km=1e-99 units.field_mT=1e-99",
+            "underflow",
+        ),
+        ("physics.ekman=1e-320", "ekman = .* is too small"),
+        ("physics.ekman=1e308", "ekman = .* is too large"),
+        (f"{FITTED} physics.rayleigh=1e-300", "buoyancy of 1e-300"),
+        (f"{FITTED} physics.rayleigh=1e100 physics.roberts=1e100", r"buoyancy of 1e\+200"),
+    ],
+)
+def test_extreme_numbers_get_one_line_before_any_output(tmp_path, assignments, cause):
+    words = [word for assignment in assignments.split() for word in ("--set", assignment)]
+    result = call("run", write_config(tmp_path), "--output", tmp_path / "run", *words)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert re.search(cause, result.stderr)
+    assert not (tmp_path / "run").exists()
+
+
+def test_extreme_numbers_that_do_no_harm_are_allowed(tmp_path):
+    changes = {"physics__rayleigh": 1e-300, "units__diffusivity": 1e-100, "time__end": 0}
+    assert simulate(tmp_path, **changes).finished
