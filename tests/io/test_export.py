@@ -129,7 +129,7 @@ def test_xarray_finds_the_fields_in_earths_units(run):
     for name, field, unit, scale in (
         ("B", now.magnetic_field, "mT", 2.0),
         ("J", now.current, "A m-2", 2e-3 / (4e-7 * np.pi * 3480e3)),
-        ("u", now.velocity, "km year-1", speed),
+        ("u", now.velocity, "km Julian_year-1", speed),
     ):
         for axis, expected in zip(("r", "theta", "phi"), field(*points), strict=True):
             assert data[f"{name}_{axis}"].units == unit
@@ -139,6 +139,14 @@ def test_xarray_finds_the_fields_in_earths_units(run):
     assert float(data.time) == pytest.approx(0.02 * 3480e3**2 / 0.8 / year)
     assert data.title == NAME.replace("\n", "\\n")
     assert all({"units", "long_name"} <= set(v.attrs) for v in data.variables.values())
+
+
+def test_the_netcdf_file_has_the_date_and_names_the_year_that_it_uses(run, tmp_path):
+    dated = {"initial": {"model": "igrf", "epoch": 2020.0}, "time": {"end": "2.5 yr"}}
+    data = xarray.load_dataset(export(simulate(tmp_path, SMALL | dated).path, "netcdf"))
+    assert (float(data.time), float(data.date)) == pytest.approx((2.5, 2022.5), abs=1e-9)
+    assert data.time.units == data.date.units == "Julian_year"
+    assert "date" not in xarray.load_dataset(export(run.path, "netcdf")).variables
 
 
 def test_the_netcdf_file_marks_its_axes_as_the_cf_conventions_ask(run):

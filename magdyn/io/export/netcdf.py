@@ -15,6 +15,7 @@ from magdyn.io.results import Snapshot
 SUFFIX = ".nc"
 
 _DIMENSIONS = ("radius", "latitude", "longitude")
+_YEAR = "Julian_year"  # 365.25 days. In CF, "year" is the tropical one
 _COMPONENTS = {"r": "outward", "theta": "southward", "phi": "eastward"}
 
 
@@ -34,7 +35,7 @@ def _dataset(snapshot: Snapshot, grid: Grid) -> xarray.Dataset:
         return xarray.Variable(dimensions, scale * values, notes)
 
     length = "km", units.core_radius_km
-    speed = "km year-1", units.speed_km_per_year
+    speed = f"km {_YEAR}-1", units.speed_km_per_year
     meanings = {
         "B": ("magnetic field", "mT", units.field_mT),
         "J": ("current density", "A m-2", units.current_A_per_m2),
@@ -64,8 +65,11 @@ def _dataset(snapshot: Snapshot, grid: Grid) -> xarray.Dataset:
         "latitude": _angle("latitude", latitudes, "degrees_north", "Y"),
         "longitude": _angle("longitude", longitudes, "degrees_east", "X"),
         "s": variable("s", r.ravel(), "distance from the axis", *length),
-        "time": variable((), snapshot.time, "time since the start", "year", units.time_years),
+        "time": variable((), snapshot.time, "time since the start", _YEAR, units.time_years),
     }
+    if snapshot.date is not None:  # as a number, since CF's calendars do not reach back far enough
+        about = {"long_name": "date in decimal years", "units": _YEAR}
+        coordinates["date"] = xarray.Variable((), snapshot.date, about)
     notes = {
         "Conventions": "CF-1.8",
         "title": name_of(snapshot.path),
