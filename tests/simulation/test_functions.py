@@ -130,12 +130,28 @@ def test_only_a_checkpoint_can_stand_in_for_the_functions(tmp_path):
         assert 'fields={"temperature": …}' in result.stderr
 
 
-def test_the_docs_start_from_a_gridded_snapshot(tmp_path, monkeypatch):
-    state = simulate(
-        tmp_path / "other", BARE, initial__state="earth-like-tilted", initial__modes=[WARM]
-    ).latest
+def start_by_the_recipe():
+    script = re.findall(r"```python\n(.*?)```", (ROOT / "docs/functions.md").read_text(), re.DOTALL)
+    assert '"degree": 16' in script[-1]
+    names = {}
+    exec(script[-1].replace('"degree": 16', '"degree": 6'), names)
+    return names["run"].latest
+
+
+SECTORAL = {"kind": "toroidal", "l": 4, "m": 4, "radial": [0, 0, 0, 0, 0, 1, 0, -1]}
+
+
+@pytest.mark.parametrize(
+    ("initial", "longitudes", "error"),
+    [
+        ({"state": "earth-like-tilted", "modes": [WARM]}, 64, 1e-5),
+        ({"modes": [SECTORAL, WARM]}, 48, 5e-4),
+    ],
+)
+def test_the_docs_start_from_a_gridded_snapshot(tmp_path, monkeypatch, initial, longitudes, error):
+    state = simulate(tmp_path / "other", BARE | {"initial": initial}).latest
     r, theta = np.linspace(0.02, 0.99, 40), np.linspace(0.05, np.pi - 0.05, 48)
-    phi = np.arange(64) * np.pi / 32
+    phi = np.linspace(0, 2 * np.pi, longitudes, endpoint=False)
     grid = np.meshgrid(r, theta, phi, indexing="ij")
     values = {
         "B": state.magnetic_field(*grid),
@@ -143,15 +159,12 @@ def test_the_docs_start_from_a_gridded_snapshot(tmp_path, monkeypatch):
     }
     monkeypatch.chdir(tmp_path)
     np.savez("snapshot.npz", r=r, theta=theta, phi=phi, **values)
-    script = re.findall(r"```python\n(.*?)```", (ROOT / "docs/functions.md").read_text(), re.DOTALL)
-    assert '"degree": 16' in script[-1]
-    names = {}
-    exec(script[-1].replace('"degree": 16', '"degree": 6'), names)
+    start = start_by_the_recipe()
     for name in "magnetic", "temperature":
-        found, expected = (
-            functions_of(each)[name](*POINTS) for each in (names["run"].latest, state)
-        )
-        assert abs(found - expected).max() < 0.02 * abs(expected).max()
+        found, expected = (functions_of(each)[name](*POINTS) for each in (start, state))
+        assert abs(found - expected).max() < error * abs(expected).max()
+    for name in "magnetic_energy", "thermal_energy":
+        assert start.values[name] == pytest.approx(state.values[name], rel=error)
 
 
 def test_a_function_that_is_wholly_lost_is_refused_and_not_run_as_round_off(tmp_path):
