@@ -158,8 +158,8 @@ def test_flow():
     assert result.u_a(r=0.5, theta=1.0, phi=0.0).shape == (3,)
     assert (len(result.coefficients), result.logarithm) == (7, 0)
     assert result.taylor_residual < 1e-13
-    assert result.error is None or result.error >= 0
-    assert result.settled in (True, False)
+    assert 0 < result.error < 1e-9
+    assert result.settled is True
 
 
 def test_errors(tmp_path):

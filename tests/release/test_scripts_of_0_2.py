@@ -111,7 +111,7 @@ def test_converge(run, tmp_path):
         quiet=True,
     )
     assert (found["time"], found["degrees"], found["finished"]) == (2, [12, 14], True)
-    assert found["state"] in ("steady", "drifting", "varying")
+    assert found["state"] == "steady"
     assert found.keys() >= {"source", "durations", "settled", "notes"}
     for name in "magnetic_energy", "g10", "u_g(0.5)":
         assert found["quantities"][name].keys() >= {"values", "changes", "errors"}

@@ -4,15 +4,17 @@ A later version may add to these tests, but must pass them as they stand.
 """
 
 import csv
+import inspect
 import json
 import os
 import shutil
 
 import numpy as np
 import pytest
+import xarray
 
 import magdyn
-from tests.support import ROOT, call
+from tests.support import ROOT, call, launch, write_config
 
 RELEASED = ROOT / "tests/fixtures/release-0.3.0"
 NUMBERS = {"magnetic_reynolds", "elsasser", "nusselt", "ohmic_fraction"}
@@ -218,3 +220,107 @@ def test_the_new_flags(run, tmp_path, monkeypatch):
     assert output(f"{plot} secular-a") == "p/secular-a.svg\n"
     for name in "convective-dynamo", "earth-today", "mantle-pattern":
         assert output(f"example {name}").startswith("#")
+
+
+@pytest.mark.parametrize("table", ["spectra", "gauss"])
+def test_the_other_tables_keep_their_columns(run, table):
+    released = (RELEASED / "heat-flux" / f"{table}.csv").read_text().splitlines()[0].split(",")
+    assert [name for name in getattr(run, table) if name in released] == released
+
+
+def test_the_order_of_the_arguments_that_need_no_name():
+    fields = "magnetic_field", "current", "velocity", "temperature"
+    orders = {
+        magdyn.run: "config output",
+        magdyn.restart: "source output",
+        magdyn.steady: "source output",
+        magdyn.converge: "source degrees",
+        magdyn.modes: "config m",
+        magdyn.critical: "config m key",
+        magdyn.flow: "source method",
+        magdyn.Run.mean: "self start end",
+        magdyn.Snapshot.force: "self name r theta phi",
+    } | {getattr(magdyn.Snapshot, name): "self r theta phi" for name in fields}
+    for function, order in orders.items():
+        given = inspect.signature(function).bind(*order.split()).arguments
+        assert list(given) == order.split()
+
+
+def test_the_defaults_are_those_of_the_release(tmp_path):
+    least = {"resolution": {"degree": 6}, "initial": {"state": "earth-like"}, "time": {"end": 0}}
+    found = magdyn.run(least, tmp_path, quiet=True).latest.settings
+    defaults = {
+        "resolution": {"m_symmetry": 1, "parity": "any"},
+        "physics": {
+            "eta": 1.0,
+            "drag": 0.0,
+            "rayleigh": 0.0,
+            "roberts": 1.0,
+            "thermal_boundary": "temperature",
+            "heat_flux": [],
+            "gradient": "1",
+            "ekman": 0.0,
+            "rossby": 0.0,
+        },
+        "initial": {
+            "model_degree": 13,
+            "model_radius_km": 6371.2,
+            "modes": [],
+            "noise": 0.0,
+            "seed": 0,
+        },
+        "time": {"scheme": "implicit", "tolerance": 0.0001, "max_order": 4},
+        "output": {"series_every": 0.01, "checkpoint_every": 0.5, "checkpoint_wall_every": "1h"},
+        "numerics": {"transforms": "auto", "geostrophic_viscosity": 0.0, "check_memory": True},
+        "units": {
+            "field_mT": 1.7,
+            "core_radius_km": 3485.0,
+            "earth_radius_km": 6371.2,
+            "diffusivity": 1.6,
+        },
+    }
+    for table, values in defaults.items():
+        assert {name: found[table][name] for name in values} == values
+
+
+@pytest.mark.parametrize(
+    ("key", "names"),
+    [
+        ("initial.state", "poloidal-2-2 mixed-2-1 earth-like-printed earth-like-tilted"),
+        ("physics.flow.name", "dudley-james-t1s1 modified-dudley-james"),
+        ("physics.imposed_field.name", "malkus uniform poloidal-dipole"),
+        ("physics.alpha.profile", "polynomial constant cos-theta z"),
+        ("resolution.parity", "any dipole"),
+        ("time.scheme", "implicit explicit euler"),
+        ("numerics.transforms", "auto tuned reproducible"),
+    ],
+)
+def test_every_named_choice_is_known(tmp_path, key, names):
+    least = {"resolution": {"degree": 8}, "initial": {"state": "axisymmetric-dipole"}}
+    config = write_config(tmp_path, least | {"time": {"end": 0, "step": 1e-3}})
+    for name in names.split():
+        assert "memory per rank" in output(f"run {config} --dry-run --set {key}={name}")
+
+
+def test_every_method_of_flow_is_known():
+    methods = "transform,green,modal,first-order,implicit,bwr,wu-roberts,no-boundary,taylor-ode"
+    line = f"flow axisymmetric-dipole --method {methods} --at 0.5 --tolerance 0.1"
+    assert output(line).splitlines()[0] == f"s,{methods}"
+
+
+def test_the_variables_of_a_netcdf_file(run, tmp_path):
+    output(f"export {run.path} --format netcdf --output {tmp_path}/a.nc --grid 3,5,4")
+    data = xarray.load_dataset(tmp_path / "a.nc")
+    vectors = [f"{name}_{axis}" for name in "BJu" for axis in ("r", "theta", "phi")]
+    for name in *vectors, "temperature":
+        assert data[name].dims == ("radius", "latitude", "longitude")
+    assert data.u_g.dims == ("s",)
+    assert float(data.time) / data.time.code_unit == pytest.approx(run.latest.time)
+
+
+def test_the_version_and_the_statuses(tmp_path):
+    assert launch("--version").stdout == f"magdyn {magdyn.__version__}\n"
+    words = "run", write_config(tmp_path, HEATED), "--output", tmp_path / "a", "--set"
+    assert call(*words, "time.end=-1").returncode == 2
+    assert call(*words, "time.wall_limit=0.001s").returncode == 99
+    assert not magdyn.open(tmp_path / "a").finished
