@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from magdyn.errors import InputError, MagdynError, RunError
+from magdyn.parallel.launcher import yield_if_crowded
 from magdyn.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'magdyn' has no attribute {name!r}")
+    yield_if_crowded()  # the import may start MPI
     return getattr(import_module(f"magdyn.{_HOMES[name]}"), name)
 
 

@@ -15,6 +15,7 @@ from typing import NoReturn
 from magdyn.cli.commands import COLLECTIVE, COMMANDS
 from magdyn.errors import InputError, MagdynError
 from magdyn.io.text import printable
+from magdyn.once import each_warning_once
 from magdyn.parallel.launcher import holding_warning, launched_as, prepare_process
 from magdyn.version import __version__
 
@@ -31,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     speaks = launched_as()[0] == 0
     if not speaks and (not words or words[0] not in COLLECTIVE or {"-h", "--help"} & set(words)):
         return 0
-    with holding_warning():
+    with holding_warning(), each_warning_once():
         return _execute(words, speaks)
 
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from magdyn.errors import InputError
+from magdyn.once import each_warning_once
 from magdyn.parallel.shared import shared_by_threads
 
 #: Set to 1, this says that a launcher's tasks have nothing to do with each other.
@@ -29,6 +30,11 @@ _LAUNCHERS = (  # the variables for the rank and the size
     ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
+#: For Open MPI and MPICH: the number of ranks on this node, and what makes a waiting one yield.
+_YIELDING = {
+    "OMPI_COMM_WORLD_LOCAL_SIZE": "OMPI_MCA_mpi_yield_when_idle",
+    "MPI_LOCALNRANKS": "MPIR_CVAR_ENABLE_HEAVY_YIELD",
+}
 #: How the variables begin that Open MPI sets when it starts.
 _SET_BY_MPI = (b"OMPI_", b"ORTE_", b"PMIX_")
 
@@ -111,10 +117,16 @@ def use_one_thread() -> None:
     os.environ.update({POOLS[pool][0]: "1" for pool in _unchosen_pools()})
 
 
-@shared_by_threads
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For a call from Python, where the thread pools may already exist."""
+    """For a call from Python: one thread in pools that may already exist, and each warning once."""
+    with _limited_pools(), each_warning_once():
+        yield
+
+
+@shared_by_threads
+@contextmanager
+def _limited_pools() -> Iterator[None]:
     from threadpoolctl import ThreadpoolController
 
     with ThreadpoolController().select(internal_api=_unchosen_pools()).limit(limits=1):
@@ -126,11 +138,15 @@ def _unchosen_pools() -> list[str]:
 
 
 def yield_if_crowded() -> None:
-    """Ranks spin while they wait. Open MPI stops that only if its own count of cores runs out."""
+    """Ranks spin while they wait. Open MPI stops that only if its own count of cores runs out.
+
+    This works only before MPI starts.
+    """
     with suppress(AttributeError, OSError):  # not every system has affinities
         cores = len(os.sched_getaffinity(os.getppid()))  # the launcher's: a rank may be bound
-        if (_number("OMPI_COMM_WORLD_LOCAL_SIZE") or 1) > cores:
-            os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
+        for ranks_here, switch in _YIELDING.items():
+            if (_number(ranks_here) or 1) > cores:
+                os.environ.setdefault(switch, "1")
 
 
 def postpone_mpi() -> None:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from magdyn.errors import InputError
 from magdyn.inputs.formula import Formula, parsed
 from magdyn.inputs.profiles import PROFILES, roughness
+from magdyn.once import warn_once
 from magdyn.physics.equations import Equations
 from magdyn.physics.terms.buoyancy import EXTRA_RADII, Gradient
 from magdyn.settings.schema import Physics, Settings
@@ -25,7 +26,10 @@ def alpha_of(settings: Settings, custom: Profile | None) -> Profile | None:
     if chosen is None or chosen.amplitude == 0:
         return None
     if custom is not None and chosen.profile != "custom":
-        _warn("The function that was given as alpha is not used: the overrides name another alpha")
+        warn_once(
+            log,
+            "The function that was given as alpha is not used: the overrides name another alpha",
+        )
     if chosen.formula is not None:
         profile: Profile | None = parsed(chosen.formula)
     else:
@@ -80,33 +84,39 @@ def warn_of_profiles(settings: Settings) -> None:
         formulas["gradient"] = physics.gradient
     for key, text in formulas.items():
         if (beyond := _roughness(parsed(text), degree)) > ROUGH:
-            _warn(
+            warn_once(
+                log,
                 f"physics.{key} is too rough for degree {degree}: {100 * beyond:.3g}% of "
-                "its norm is in finer scales. Raise resolution.degree, or smooth the formula"
+                "its norm is in finer scales. Raise resolution.degree, or smooth the formula",
             )
     if physics.omega and physics.omega.amplitude and physics.imposed_field:
-        _warn("physics.omega does not shear the imposed field: it acts on the rest of B alone")
+        warn_once(
+            log, "physics.omega does not shear the imposed field: it acts on the rest of B alone"
+        )
 
 
 def warn_of_heat(physics: Physics, equations: Equations) -> None:
     if not equations.heat:
         if physics.thermal_boundary == "flux" or physics.gradient != "1":
-            _warn(
+            warn_once(
+                log,
                 "physics.thermal_boundary and physics.gradient have no effect, since the run has "
-                "no temperature: set physics.rayleigh"
+                "no temperature: set physics.rayleigh",
             )
         return
     if not equations.conductive_fall:
-        _warn(
+        warn_once(
+            log,
             "Under this physics.gradient the centre is as warm as the surface, so nusselt has no "
-            "meaning, and is written as 0"
+            "meaning, and is written as 0",
         )
     omits_rotation = equations.momentum and not physics.rossby
     is_pinned = any(mode.m and mode.amplitude for mode in physics.heat_flux)
     if omits_rotation and is_pinned and equations.imposed_field:
-        _warn(
+        warn_once(
+            log,
             "The heat flux is not axisymmetric, so a rigid rotation would matter, and none is "
-            "computed. The result is valid only while net_torque in series.csv is negligible"
+            "computed. The result is valid only while net_torque in series.csv is negligible",
         )
 
 
@@ -124,13 +134,3 @@ def _mixing(name: str, symmetry: str, needed: str) -> InputError:
 @lru_cache(maxsize=16)
 def _roughness(formula: Formula, degree: int) -> float:
     return roughness(formula, degree, max(degree, FINE_DEGREE))
-
-
-def _warn(message: str) -> None:
-    """A search builds its equations many times, but each run or command is told just once."""
-    _tell(tuple(logging.getLogger("magdyn").handlers), message)
-
-
-@lru_cache(maxsize=16)
-def _tell(listeners: tuple[logging.Handler, ...], message: str) -> None:
-    log.warning("%s", message)

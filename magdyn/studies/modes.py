@@ -18,15 +18,18 @@ from magdyn.io.text import require_reachable
 from magdyn.linear import eigenvalues
 from magdyn.linear.onset import critical_value
 from magdyn.linear.spectrum import modes_at_rest
+from magdyn.once import each_warning_once
 from magdyn.problem.build import imposed_field_of
 from magdyn.problem.problem import Problem
 from magdyn.problem.resources import require_room
 from magdyn.settings.config import Config, Overrides, value_at
+from magdyn.settings.spelling import matching
 from magdyn.spectral.zonal import Profile
 from magdyn.studies.stability import modes_about
 from magdyn.studies.stored_state import steady_problem
 
 
+@each_warning_once()
 def modes(
     config: Config | Run,
     m: int | None = None,
@@ -47,6 +50,7 @@ def modes(
     near = None if near is None else complex_number(near, "near")
     if count < 1:
         raise InputError(f"the count must be 1 or more, not {count}")
+    parity = matching(str(parity), ["dipole", "quadrupole"]) or parity
     if parity not in (None, "dipole", "quadrupole"):
         raise InputError(f'the parity must be "dipole" or "quadrupole", not {parity!r}')
     if state := _state_in(config):
@@ -74,6 +78,7 @@ def modes(
     return modes_at_rest(truncation, equations, m, count, near, parity)
 
 
+@each_warning_once()
 def critical(
     config: Config,
     m: int,

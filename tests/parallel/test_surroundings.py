@@ -18,7 +18,7 @@ FARM = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "1"}
 @pytest.fixture
 def environment(monkeypatch):
     """A copy of the environment in which no launcher or thread count is named."""
-    prefixes = "PMI", "OMPI_COMM", "SLURM", "OMPI_MCA_mpi_yield"
+    prefixes = "PMI", "OMPI_COMM", "SLURM", "OMPI_MCA_mpi_yield", "MPI_LOCAL", "MPIR_"
     kept = {
         k: v for k, v in os.environ.items() if not k.startswith(prefixes) and "THREADS" not in k
     }
@@ -91,6 +91,15 @@ def test_ranks_yield_when_they_outnumber_the_cores(environment, monkeypatch, ran
     environment["OMPI_COMM_WORLD_LOCAL_SIZE"] = ranks
     launcher.yield_if_crowded()
     assert environment.get("OMPI_MCA_mpi_yield_when_idle") == expected
+
+
+@pytest.mark.parametrize("begin", [lambda: call("example"), lambda: magdyn.run])
+@pytest.mark.parametrize(("ranks", "expected"), [("2", None), ("3", "1")])
+def test_so_do_mpichs_in_a_command_or_a_script(environment, monkeypatch, begin, ranks, expected):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 1})
+    environment["MPI_LOCALNRANKS"] = ranks
+    begin()
+    assert environment.get("MPIR_CVAR_ENABLE_HEAVY_YIELD") == expected
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Formulas for α and ω as a user meets them: settings, refusals, warnings, runs and restarts."""
 
 import json
+import logging
 
 import numpy as np
 import pytest
@@ -94,6 +95,22 @@ def test_a_rough_formula_is_reported_once_to_each_command(tmp_path):
         assert (folder / "run.log").read_text().count("too rough") == 1
 
 
+def test_each_call_from_python_warns_once(tmp_path, caplog, capsys, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("magdyn"), "handlers", [])  # as in a script
+    rough = {"physics.alpha.formula": "tanh(50*z)", "resolution.degree": 10}
+    unused = {"overrides": {"physics.alpha.profile": "z"}, "alpha": lambda r, theta: r}
+    for folder in "first", "second":
+        caplog.clear()
+        magdyn.modes(WAVE, 0, overrides=rough)
+        assert caplog.text.count("too rough") == 1
+        magdyn.critical(WAVE, 0, "physics.omega.amplitude", overrides=rough)
+        assert caplog.text.count("too rough") == 2
+        magdyn.flow("axisymmetric-dipole", **unused)
+        assert caplog.text.count("is not used") == 1
+        magdyn.run(WAVE, tmp_path / folder, overrides=rough | {"time.end": 0}, quiet=True)
+        assert capsys.readouterr().err.count("too rough") == 1
+
+
 def test_omega_says_that_it_leaves_an_imposed_field_alone(tmp_path):
     changes = sets(physics__imposed_field__name="uniform")
     result = call("modes", write_config(tmp_path, SHEARED), "--m", 1, *changes)
@@ -130,7 +147,8 @@ def test_the_schemes_agree_and_close_the_budget(tmp_path, scheme, ekman, error, 
     run = simulate(tmp_path / "b", SHEARED, time__scheme=scheme, **options)
     assert distance(coefficients(run), coefficients(reference)) < error
     assert run.series["omega_power"][1:].all()
-    assert ekman or budget_error(run.series) < error
+    net_forcing = run.series["forcing_power"] - run.series["viscous_dissipation"]
+    assert budget_error(run.series | {"forcing_power": net_forcing}) < error
 
 
 def test_the_geostrophic_flow_cancels_an_omega_of_s_alone(tmp_path):
