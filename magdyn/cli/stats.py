@@ -55,9 +55,10 @@ def _window(result: dict[str, Any]) -> Iterator[str]:
     if result["rows"] == 1:
         yield f"At t = {result['start']:g}: 1 row"
         return
+    caution = ". Too short for long-term means" if result["too_short"] else ""
     yield (
         f"From t = {result['start']:g} to {result['end']:g}: {result['years']:,.0f} years, "
-        f"{_count(result['rows'], 'row')}{'. Too short to tell' if result['too_short'] else ''}"
+        f"{_count(result['rows'], 'row')}{caution}"
     )
     if reason := result["sustained_reason"]:
         yield f"{_VERDICTS[result['sustained']]}: {reason}."

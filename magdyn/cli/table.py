@@ -67,6 +67,8 @@ def _result(row: dict[str, Any], name: str) -> str:
     value, error = row.get(name), row.get(f"{name}_error")
     if value is None:
         return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return f"{value:.6g} +- {error:.2g}" if error else f"{value:.6g}"
 
 

@@ -56,6 +56,12 @@ def average(time: Array, values: Array) -> Average | None:
     return Average(size * mean, None, size * deviation, samples, span)
 
 
+def share_of_time(time: Array, rows: Array) -> float:
+    """The share of the time that some of the rows stand for."""
+    span = np.ptp(time)
+    return float(np.trapezoid(rows.astype(float), time) / span if span else rows.mean())
+
+
 def _episodes(steps: Array, squares: Array) -> float:
     """Over how many blocks the variance is spread: (Σ v)²/Σ v², where block i has the variance v_i.
 

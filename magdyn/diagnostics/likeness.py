@@ -8,10 +8,13 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from magdyn.arrays import Array
+from magdyn.diagnostics.averages import share_of_time
 from magdyn.diagnostics.polarity import NEGLIGIBLE
 from magdyn.diagnostics.surface_field import radial_field
 
 DEGREE = 8
+#: A ratio needs both of its parts for this share of the time.
+MOST = 0.9
 _ROWS_AT_ONCE = 4096
 
 
@@ -43,8 +46,10 @@ _PARTS = {
 }
 
 
-def ratios(coefficients: Array, core_field: Array) -> tuple[dict[str, Array], dict[str, str]]:
-    """Each ratio in each row, or NaN; and the cause, for those that have no meaning in any.
+def ratios(
+    time: Array, coefficients: Array, core_field: Array
+) -> tuple[dict[str, Array], dict[str, str]]:
+    """Each ratio in each row, or NaN; and the cause, for those whose mean would have no meaning.
 
     The coefficients are g − ih on the core's surface, indexed [row, l, m]. `core_field` is each
     row's rms field in the same unit, against which round-off is told from a surface field.
@@ -57,16 +62,21 @@ def ratios(coefficients: Array, core_field: Array) -> tuple[dict[str, Array], di
 
     values: dict[str, Array] = {}
     causes: dict[str, str] = {}
+
+    def lack(rows: Array) -> str | None:
+        share = share_of_time(time, rows)
+        return None if share >= MOST else f" for {1 - share:.0%} of the window" if share else ""
+
     for name, parts in _PARTS.items():
         above, below = (power[:, harmonics].sum(axis=1) for harmonics in parts.values())
         values[name] = above / np.where(below > floor, below, np.nan)
         for part, total in zip(parts, (above, below), strict=True):
-            if not (total > floor).any():
-                causes.setdefault(name, f"the surface field has no {part}")
+            if (when := lack(total > floor)) is not None:
+                causes.setdefault(name, f"the surface field has no {part}{when}")
     blocks = np.split(shape, range(_ROWS_AT_ONCE, len(shape), _ROWS_AT_ONCE))
     values["FCF"] = np.concatenate([_flux_concentration(block) for block in blocks])
-    if not visible.any():
-        causes = dict.fromkeys(TARGETS, "there is no field on the core's surface")
+    if (when := lack(visible)) is not None:
+        causes = dict.fromkeys(TARGETS, f"there is no field on the core's surface{when}")
     return values, causes
 
 

@@ -50,7 +50,7 @@ def floors_of(series: Mapping[str, Array], units: Units) -> dict[str, Array | fl
     squares: dict[str, Array | float] = {
         **{f"{part}_energy": magnetic for part in _MAGNETIC_PARTS},
         **dict.fromkeys(("geostrophic_energy", "drag_power", "viscous_dissipation"), kinetic),
-        **dict.fromkeys(("tail_energy", "thermal_tail_energy"), 1.0),
+        **dict.fromkeys(("tail_energy", "thermal_tail_energy", "kinetic_tail_energy"), 1.0),
     }
     floors = {name: ROUND_OFF * scale for name, scale in scales.items()}
     return floors | {name: ROUND_OFF**2 * scale for name, scale in squares.items()}

@@ -36,7 +36,7 @@ def of_means(sources: Sequence[str], start: Bound, end: Bound) -> Comparison:
     for source in sources:
         run = Run(source)
         found = stats(run, start=start, end=end)
-        row = {name: found[name] for name in ("start", "end", "rows", "too_short")}
+        row = {name: found[name] for name in ("start", "end", "rows", "too_short", "sustained")}
         for name, mean in found["means"].items():
             if mean and mean["round_off"]:
                 mean = {"mean": 0.0, "error": None}
@@ -44,7 +44,9 @@ def of_means(sources: Sequence[str], start: Bound, end: Bound) -> Comparison:
         row |= {name: found["polarity"][name] for name in ("reversals", "excursions")}
         settings.append(_settings(run, found["end"]))
         results.append(row | {"chi2": found["likeness"]["chi2"], "notes": found["notes"]})
-    return _table(sources, settings, results, ["start", "end", *_MAIN, "reversals", "chi2"])
+    return _table(
+        sources, settings, results, ["start", "end", "sustained", *_MAIN, "reversals", "chi2"]
+    )
 
 
 def _settings(run: Run, time: float | None = None) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from magdyn.arguments import as_path
 from magdyn.arrays import Array
 from magdyn.diagnostics import likeness
-from magdyn.diagnostics.averages import ENOUGH, Average, average
+from magdyn.diagnostics.averages import ENOUGH, Average, average, share_of_time
 from magdyn.diagnostics.numbers import NUMBERS
 from magdyn.diagnostics.polarity import NORMAL, REVERSED, Polarity, has_dipole
 from magdyn.diagnostics.round_off import round_off_columns
@@ -31,6 +31,8 @@ _BOOKKEEPING = {
 _NEEDED = "g10", "g11", "h11", "dipole_tilt", "dipolarity", "surface_field_mT", "rms_field_mT"
 _DRIFT = 1e-4  # a relative change that is more than the default error of a step
 _MOST = 0.9  # the part of the window that the known rows of a mean must span
+#: These have no value while the field lacks what they divide by. A mean needs half of the window.
+_QUOTIENTS, _HALF = ("dipole_tilt", "dipolarity", "ohmic_fraction"), 0.5
 _FEWEST_ROWS = 3  # within a transition, for its duration to be trusted
 
 
@@ -50,13 +52,15 @@ def stats(
 
     settings = settings_during(run, series["step"])
     decay_time = 1 / (np.pi**2 * min(each["physics.eta"] or 1.0 for each in settings))
-    too_short = _too_short(series, decay_time)
+    too_short, verdict = _too_short(series, decay_time), _sustainment(series, settings, decay_time)
 
-    notes = notes_on_changes(run, series) + _cautions(series, decay_time)
+    notes = notes_on_changes(run, series) + _cautions(series, settings, decay_time)
     means = _means(series, run.latest.units, _is_brief(series, decay_time), notes)
     polarity = _polarity(Polarity.of(series), years, notes)
     earth_likeness = _likeness(run, series, settings, _is_brief(series, decay_time), notes)
-    verdict = _sustainment(series, settings, 1 / (np.pi**2 * decay_time))
+    if verdict and verdict.sustained is False and earth_likeness["chi2"] is not None:
+        earth_likeness["chi2"] = None
+        notes.append("The field is not sustained, so it gets no chi2.")
     return {
         "start": float(time[0]),
         "end": float(time[-1]),
@@ -88,7 +92,7 @@ def _window(run: Run, name: str, table: Table, window: Window) -> Table:
     return {column: values[inside] for column, values in table.items()}
 
 
-def _sustainment(series: Table, settings: list[Values], eta: float) -> Verdict | None:
+def _sustainment(series: Table, settings: list[Values], decay_time: float) -> Verdict | None:
     """None where the question does not arise: with no field, or with an imposed one."""
     keys = (key for each in settings for key, value in each.items() if value is not None)
     if any(key.startswith("physics.imposed_field") for key in keys):
@@ -96,7 +100,7 @@ def _sustainment(series: Table, settings: list[Values], eta: float) -> Verdict |
     energy = series.get("magnetic_energy", np.zeros(1))
     if not (energy.any() and np.isfinite(energy).all()):
         return None
-    return sustainment(series["time"], energy, eta)
+    return sustainment(series["time"], energy, 1 / (np.pi**2 * decay_time))
 
 
 def _is_brief(series: Table, decay_time: float) -> bool:
@@ -116,11 +120,18 @@ def _too_short(series: Table, decay_time: float) -> bool:
     return any(found.error is None for found in _energies(series).values())
 
 
-def _later_start(series: Table, decay_time: float) -> float | None:
-    """The earliest of a few later starts from which the window is not too short."""
-    time = series["time"]
+def _is_sustained(series: Table, settings: list[Values], decay_time: float) -> bool | None:
+    verdict = _sustainment(series, settings, decay_time)
+    return verdict.sustained if verdict else None
+
+
+def _later_start(series: Table, settings: list[Values], decay_time: float) -> float | None:
+    """The earliest of a few later starts that is not too short, and that keeps any verdict."""
+    time, verdict = series["time"], _is_sustained(series, settings, decay_time)
     for row in np.searchsorted(time, np.linspace(time[0], time[-1], 11)[1:8]):
-        if not _too_short({name: values[row:] for name, values in series.items()}, decay_time):
+        later = {name: values[row:] for name, values in series.items()}
+        is_kept = verdict in (None, _is_sustained(later, settings, decay_time))
+        if is_kept and not _too_short(later, decay_time):
             return float(time[row])
     return None
 
@@ -139,27 +150,29 @@ def _drifts(series: Table) -> list[str]:
     return notes
 
 
-def _cautions(series: Table, decay_time: float) -> list[str]:
+def _cautions(series: Table, settings: list[Values], decay_time: float) -> list[str]:
     notes, time = [], series["time"]
     if len(time) == 1:
         notes.append("There is one row, so these are the values of an instant, and not means.")
     elif not _too_short(series, decay_time):
         notes += _drifts(series)
-    elif (start := _later_start(series, decay_time)) is not None:
+    elif _is_sustained(series, settings, decay_time) is False:
+        notes.append("The field is dying, so the means are not those of a lasting state.")
+    elif (start := _later_start(series, settings, decay_time)) is not None:
         notes.append(
             "The run is still settling in the first part of the window, which biases the means. "
             f"--from {start:.8g} leaves that out."
         )
     else:
         notes.append(
-            "The window is too short to tell how the run behaves in the long term, or the run is "
-            "still settling in it. Run for longer, or leave the start out with --from."
+            "The window is too short to give the long-term means, or the run is still settling in "
+            "it. Run for longer."
         )
     dragged = series.get("drag_power", np.zeros_like(time)) < 0
     if dragged.any() and not dragged[-1]:
         notes.append(
-            f"The window mixes rows with drag and without. --from {time[1:][dragged[:-1]][-1]:g} "
-            "leaves the drag out."
+            f"The window mixes rows with drag and without. --from {time[1:][dragged[:-1]][-1]:.8g}"
+            " leaves the drag out."
         )
     return notes
 
@@ -176,6 +189,11 @@ def _means(series: Table, units: Units, is_brief: bool, notes: list[str]) -> dic
         columns["ohmic_fraction"] = np.where(loss > 0, series["ohmic_fraction"], np.nan)
     means = {name: _average(time, values, is_brief) for name, values in columns.items()}
     sparse = [name for name in NUMBERS if name in series and np.isnan(series[name]).any()]
+    for name in _QUOTIENTS:
+        is_measured = name not in sparse and means.get(name)
+        if is_measured and (share := share_of_time(time, np.isfinite(columns[name]))) < _HALF:
+            means[name] = None
+            notes.append(f"{name} has a value for only {share:.0%} of the window, and so no mean.")
     notes += _partial({name: means[name] for name in means if name not in sparse}, time)
     for name in sparse:
         known = np.isfinite(series[name])
@@ -256,9 +274,13 @@ def _polarity(dipole: Polarity, years: float, notes: list[str]) -> dict[str, Any
 def _likeness(
     run: Run, series: Table, settings: list[Values], is_brief: bool, notes: list[str]
 ) -> dict[str, Any]:
-    time, coefficients = _surface_history(run, series, notes)
+    time, coefficients = _surface_history(run, series)
+    first, last = series["time"][[0, -1]]
+    if np.ptp(time) < _MOST * (last - first) or not Window(first, last).holds(time[0]):
+        notes.append("gauss.csv does not span the window, so there are no ratios and no chi2.")
+        return {"ratios": dict.fromkeys(likeness.TARGETS), "chi2": None}
     core_field = np.interp(time, series["time"], np.nan_to_num(series["rms_field_mT"]))
-    values, causes = likeness.ratios(on_core(coefficients, run.latest.units), core_field)
+    values, causes = likeness.ratios(time, on_core(coefficients, run.latest.units), core_field)
     means = {
         name: None if name in causes else _average(time, values[name], is_brief) for name in values
     }
@@ -285,13 +307,11 @@ def _likeness(
     return {"ratios": ratios, "chi2": chi2}
 
 
-def _surface_history(run: Run, series: Table, notes: list[str]) -> tuple[Array, Array]:
+def _surface_history(run: Run, series: Table) -> tuple[Array, Array]:
     """The times, and g − ih at each. A checkpoint on its own has no table, but has one state."""
     time, size = series["time"], likeness.DEGREE + 1
     if run.gauss:
         gauss = _window(run, "gauss", run.gauss, Window(time[0], time[-1]))
         return gauss["time"], coefficients_of(gauss, likeness.DEGREE, likeness.DEGREE)
-    if time.tolist() != [run.latest.time]:
-        notes.append(f"There is no gauss.csv, so the ratios are those of t = {run.latest.time:g}.")
     g, h = run.latest.gauss_coefficients()
     return np.array([run.latest.time]), np.pad(g - 1j * h, (0, size))[None, :size, :size]

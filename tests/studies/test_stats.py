@@ -180,10 +180,64 @@ def test_a_spike_and_then_a_constant_is_still_settling(made_up):
     assert later["means"]["magnetic_energy"]["mean"] == pytest.approx(0.4, rel=1e-9)
 
 
+def test_advice_never_costs_the_verdict_and_the_heading_does_not_deny_it(made_up):
+    """The window holds 3.2 free-decay times of the energy, and any later start under 3."""
+    folder = made_up(0.016 * FEW, series={"magnetic_energy": 5 + 6 * np.exp(-50 * FEW)})
+    result = magdyn.stats(folder)
+    assert (result["too_short"], result["sustained"]) == (True, True)
+    text = call("stats", folder).stdout
+    assert "--from" not in text and "to tell" not in text
+
+
+def test_a_dead_dynamo_gets_no_chi2_and_the_table_says_which_is_sustained(made_up, tmp_path):
+    dead = made_up(FEW, series={"magnetic_energy": np.exp(-FEW)}).rename(tmp_path / "dead")
+    folders = dead, made_up(FEW)
+    rows = json.loads(call("stats", *folders, "--json").stdout)
+    assert [row["chi2"] for row in rows] == [None, pytest.approx(1.21, abs=0.005)]
+    assert [row["sustained"] for row in rows] == [False, True]
+    heading, *lines = (line.split() for line in call("stats", *folders).stdout.splitlines()[:3])
+    assert [line[heading.index("sustained")] for line in lines] == ["no", "yes"]
+    alone = printed(dead)
+    assert alone["likeness"]["chi2"] is None and not said(alone, "Run for longer")
+
+
+@pytest.mark.parametrize("rows", [1, 60])
+@pytest.mark.parametrize(
+    ("is_lost", "meaningless"),
+    [
+        (lambda l, m: (l + m) % 2 == 0, {"O/E"}),
+        (lambda l, m: (l + m) % 2 == 1, {"AD/NAD", "O/E"}),
+        (lambda l, m: m > 0, {"Z/NZ"}),
+        (lambda l, m: True, {"AD/NAD", "O/E", "Z/NZ", "FCF"}),
+    ],
+    ids=["dipole", "quadrupole", "axisymmetric", "no-field"],
+)
+def test_no_ratio_comes_from_the_rows_before_a_symmetry(earth, made_up, is_lost, meaningless, rows):
+    names = [n for n in earth.gauss if n[0] in "gh" and is_lost(*map(int, n.split("_")[1:]))]
+    gauss = {name: earth.gauss[name] * (FEW[rows] > FEW) for name in names}
+    found = magdyn.stats(made_up(FEW, gauss=gauss))["likeness"]
+    assert {name for name, ratio in found["ratios"].items() if ratio is None} == meaningless
+    assert found["chi2"] is None
+
+
+@pytest.mark.parametrize("lines", [0, 3])
+def test_no_ratio_comes_from_the_scraps_of_a_table(made_up, lines):
+    table = made_up(FEW) / "gauss.csv"
+    table.write_text("".join(table.read_text().splitlines(keepends=True)[:lines]))
+    found = printed(table.parent)["likeness"]
+    assert found["chi2"] is None and not any(found["ratios"].values())
+
+
+def test_no_tilt_comes_from_the_one_row_that_has_a_dipole(earth, made_up):
+    series = {name: earth.series[name] * (FEW == 0) for name in ("g10", "dipolarity")}
+    assert printed(made_up(FEW, series=series))["means"]["dipole_tilt"] is None
+
+
 def test_round_off_has_no_error(made_up):
     noise = np.random.default_rng(0).normal(size=len(FEW))
     round_off = {"net_torque": 1e-17 * noise, "h11": 1e-12 * noise, "alpha_power": 1e-15 * noise}
     round_off["toroidal_energy"] = 1e-33 * noise**2
+    round_off["kinetic_tail_energy"] = 1e-30 * noise**2
     real = {"g11": 1e-2 * noise, "nonaxisymmetric_energy": 1e-15 * noise**2}
     folder = made_up(FEW, series=round_off | real | {"parity": 1 + 3e-16 * noise})
     means = magdyn.stats(folder)["means"]
