@@ -1,8 +1,8 @@
 """Take a state to several degrees, and print each quantity with its change and its error.
 
 A steady or drifting state settles at each degree. One that varies in time is followed over the
-same short span at each, and a turbulent one is compared by its time means. The run itself is only
-read.
+same short span at each. A turbulent one is compared by its time means, and a forecast by its end
+states. The run itself is only read.
 """
 
 import json
@@ -34,8 +34,8 @@ def configure(parser: ArgumentParser) -> None:
         type=options.number_or_text,
         metavar="T",
         help="the longest wait for a degree to settle (default: 5) or, if the state varies, the "
-        "time for which each is followed (default: 0.1, or ten turnovers of a turbulent flow); a "
-        "number, or as in 50yr",
+        "time for which each is followed (default: 0.1, ten turnovers of a turbulent flow, or the "
+        "length of a forecast); a number, or as in 50yr",
     )
     add("--output", metavar="DIR", help="keep the last state of each degree in a new folder")
     add("--json", action="store_true", help="print one JSON object")
@@ -65,7 +65,7 @@ def _table(result: dict[str, Any]) -> Iterator[str]:
     lists = ["errors", "sampling_errors"] if result["turbulent"] else ["errors"]
     if result["degrees"]:
         state = "A turbulent state" if result["turbulent"] else _STATES[result["state"]]
-        yield f"{state}, from t = {result['time']:g}\n"
+        yield f"{'A forecast' if result['forecast'] else state}, from t = {result['time']:g}\n"
         yield _row("quantity", "degree", "value", "change", *["error", "sampling"][: len(lists)])
     for name, found in result["quantities"].items():
         for index, degree in enumerate(result["degrees"]):

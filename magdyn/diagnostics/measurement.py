@@ -1,6 +1,7 @@
 """The numbers that describe a state: energies, their budget, spectra and the external field."""
 
 import math
+from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from magdyn.physics.evaluation import Evaluation
 from magdyn.physics.fields import FieldName
 from magdyn.physics.flow_space import Flow
 from magdyn.physics.system import System
+from magdyn.solvers.newton import Effort
 from magdyn.spectral.space import POLOIDAL, Space
 
 GAUSS_DEGREE = 13  # as far as Earth's core field is known
@@ -44,6 +46,11 @@ def spectrum(system: System, space: Space, stored: Array, labels: Array) -> Arra
     return system.team.sum(
         np.bincount(labels, abs(stored) ** 2 / 2, space.degree + 1).astype(float)
     )
+
+
+def kinetic_spectrum(system: System, flow: Flow) -> Array:
+    """½∫u_a² in each polynomial degree."""
+    return spectrum(system, system.velocity, flow.ageostrophic, system.velocity.polynomial_degree)
 
 
 def tail(by_degree: Array) -> float:
@@ -88,6 +95,8 @@ class Diagnostics:
             ),
         }
         series |= self._numbers(state, series)
+        series |= asdict(Effort())  # the run fills these in; later columns must follow them
+        series["kinetic_tail_energy"] = tail(kinetic_spectrum(system, flow))
         spectra = {
             f"{name}_{index}": energy
             for name, labels, first in (("l", space.l, 1), ("m", space.m, 0), ("n", space.n, 1))

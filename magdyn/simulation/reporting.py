@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import logging.handlers
+import math
 import os
 import shutil
 import sys
@@ -19,6 +20,9 @@ from tqdm import tqdm
 
 from magdyn.io.text import printable
 from magdyn.parallel.shared import shared_by_threads
+from magdyn.problem.build import units_of
+from magdyn.settings.config import value_at
+from magdyn.settings.schema import SIMULATED_TIMES, Settings
 
 log = logging.getLogger("magdyn")
 
@@ -28,6 +32,21 @@ _FEWEST = 5  # and the fewest that will do
 _GROWING = 2.0  # a step of so many times their mean shows that they are still growing
 
 _journal: ContextVar[Journal | None] = ContextVar("journal", default=None)
+
+
+def time_text(settings: Settings, time: float, is_span: bool = False) -> str:
+    """A time, with its years if the run is dated or set in years, and then with any date."""
+    unit, epoch = units_of(settings).time_years, settings.initial.epoch
+    if epoch is None and not _is_set_in_years(settings, unit):
+        return f"{time:g}"
+    date = "" if epoch is None or is_span else f", date {epoch + time * unit:.2f}"
+    return f"{time:g} ({time * unit:g} yr{date})"
+
+
+def _is_set_in_years(settings: Settings, unit: float) -> bool:
+    """Settings hold diffusion times, so the sign is one that makes a round number of years."""
+    years = (unit * time for key in SIMULATED_TIMES if (time := value_at(settings, key)))
+    return any(math.isclose(each, float(f"{each:g}"), rel_tol=1e-14) for each in years)
 
 
 class Journal:

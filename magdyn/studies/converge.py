@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from magdyn.arguments import as_path, real_number, whole_number
 from magdyn.arrays import Array
+from magdyn.diagnostics.turbulence import TURBULENT, is_forecast
 from magdyn.errors import InputError, RunError
 from magdyn.inputs.years import years_in
 from magdyn.io.checkpoint import Checkpoint
@@ -24,9 +25,10 @@ from magdyn.problem.problem import Problem
 from magdyn.problem.resources import require_memory
 from magdyn.settings import config
 from magdyn.settings.schema import Resolution, Settings
-from magdyn.simulation.alarms import TURBULENT
+from magdyn.simulation.alarms import ends_as_forecast
 from magdyn.simulation.launch import Job, job
 from magdyn.simulation.origin import Location
+from magdyn.simulation.reporting import time_text
 from magdyn.simulation.state import Simulation, is_unchanged
 from magdyn.spectral.truncation import Truncation
 from magdyn.spectral.zonal import Profile
@@ -46,6 +48,8 @@ log = logging.getLogger(__name__)
 LONGEST, SPAN = 5.0, 0.1
 #: The span for a turbulent state, in turnovers.
 TURNOVERS = 10
+#: The span for a forecast that has no length of its own, in turnovers.
+FORECAST = 0.03
 #: A gap between two means counts as far as it exceeds so many of its standard errors.
 SIGNIFICANT = 2
 #: A turbulent field that ends with less than this fraction of its first energy is dying.
@@ -122,6 +126,7 @@ class Plan(NamedTuple):
     is_turbulent: bool = False
     span: float = 0.0
     turnover: float = math.inf
+    is_forecast: bool = False
 
 
 @dataclass
@@ -159,6 +164,7 @@ class _Study:
             "time": self._time,
             "state": "varying" if plan.varies else "drifting" if drifts else "steady",
             "turbulent": plan.is_turbulent,
+            "forecast": plan.is_forecast,
             "finished": len(readings) == len(degrees),
             "degrees": degrees[: len(readings)],
             "durations": [reading.duration for reading in readings],
@@ -186,24 +192,27 @@ class _Study:
     def _plan(self, ladder: list[Problem], duration: float | None) -> Plan:
         """Watch the state at its own degree, and say what the rest will cost."""
         log.info("Watching whether the state varies in time")
-        stored = Problem.continuing(self.checkpoint, {}).timeless()
-        trial, eta = self._trial(stored, is_unchanged(stored)), ladder[0].settings.physics.eta
+        whole = Problem.continuing(self.checkpoint, {})
+        stored, settings = whole.timeless(), ladder[0].settings
+        trial, eta = self._trial(stored, is_unchanged(stored)), settings.physics.eta
+        forecast = _forecast_span(trial, whole.settings.time.end or 0.0, duration)
         varies, turnover = trial.varies(), trial.turnover()
-        is_turbulent = (
-            varies and not stored.settings.physics.flow and eta * turnover < 1 / TURBULENT
-        )
+        forecast = forecast if varies else None
+        is_fast = not stored.settings.physics.flow and eta * turnover < 1 / TURBULENT
+        is_turbulent = varies and is_fast and not forecast
         usual = TURNOVERS * turnover if is_turbulent else (SPAN if varies else LONGEST) / eta
-        span = duration or usual
+        span = duration or forecast or usual
         if is_turbulent:
             log.info("The flow is turbulent, with a turnover time of %.2g", turnover)
         growth = sum(_relative_cost(rung.truncation, stored.truncation, varies) for rung in ladder)
         log.info(
-            "Each degree is followed for %s%.2g. Besides the set-up, that will take %s %s on %d "
+            "Each degree is followed for %s%s. Besides the set-up, that will take %s %s on %d "
             "rank(s)",
-            *("" if varies else "up to ", span, "about" if varies else "at most about"),
+            *("" if varies else "up to ", time_text(settings, span, is_span=True)),
+            "about" if varies else "at most about",
             *(tqdm.format_interval(growth * span * trial.cost() + 1), self.job.team.size),
         )
-        return Plan(varies, is_turbulent, span, turnover)
+        return Plan(varies, is_turbulent, span, turnover, bool(forecast))
 
     def _reading(self, problem: Problem, plan: Plan) -> Reading:
         degree = problem.settings.resolution.degree
@@ -212,7 +221,9 @@ class _Study:
         )
         try:
             trial = self._trial(problem)
-            if plan.is_turbulent:
+            if plan.is_forecast:
+                reading = trial.forecast(plan.span)
+            elif plan.is_turbulent:
                 reading = trial.statistics(plan.span, plan.turnover)
             else:
                 reading = trial.average(plan.span) if plan.varies else trial.settle(plan.span)
@@ -228,7 +239,13 @@ class _Study:
         unsettled = [
             d for d, reading in zip(degrees, readings, strict=False) if not reading.settled
         ]
-        if plan.is_turbulent and readings:
+        if plan.is_forecast and readings:
+            yield (
+                "The run is shorter than a turnover, so it is a forecast. Each degree was followed "
+                "from the same start, and the values are those of the end, at "
+                f"t = {time_text(settings, self._time + plan.span)}."
+            ) + " To test the run from its start, give its first checkpoint." * (self._time > 0)
+        elif plan.is_turbulent and readings:
             yield (
                 "The flow is turbulent, so each degree soon takes its own course. The values are "
                 f"means from t = {self._time + ADJUSTMENT * plan.span:g} to "
@@ -257,6 +274,23 @@ class _Study:
         if m_max := settings.resolution.m_max:
             yield f"resolution.m_max stayed at {m_max}, so the errors leave out the higher orders."
         yield "The errors are those of the degree. They leave out that of the time step."
+
+
+def _forecast_span(trial: Trial, end: float, duration: float | None) -> float | None:
+    """For how long to follow a forecast: by default, the length of its run. None for other runs.
+
+    A slow flow makes a forecast only of a dated field. Otherwise it is the start of a longer run.
+    """
+    simulation, settings = trial.simulation, trial.simulation.settings
+    eta, reynolds = settings.physics.eta, simulation.measure().series["magnetic_reynolds"]
+    is_fast = reynolds > TURBULENT and not settings.physics.flow
+    length = simulation.time if duration else max(simulation.time, end)
+    if not (
+        (is_fast or settings.initial.epoch is not None) and ends_as_forecast(simulation, length)
+    ):
+        return None
+    span = duration or length or FORECAST / (eta * max(reynolds, TURBULENT))
+    return span if is_forecast(span * eta, reynolds) else None
 
 
 def _doubts_of_the_means(degrees: list[int], readings: list[Reading], plan: Plan) -> Iterator[str]:

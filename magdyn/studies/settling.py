@@ -15,7 +15,7 @@ from magdyn.diagnostics.averages import average
 from magdyn.diagnostics.geostrophic_error import pointwise_error
 from magdyn.settings.durations import seconds
 from magdyn.simulation.launch import Job
-from magdyn.simulation.reporting import Progress
+from magdyn.simulation.reporting import Progress, time_text
 from magdyn.simulation.state import Simulation
 from magdyn.spectral.cylinders import geostrophic_flow
 
@@ -125,6 +125,12 @@ class Trial:
         values, band = np.mean(rows, axis=0)
         return Reading(values, band, span, False)
 
+    def forecast(self, span: float) -> Reading:
+        """The state at the end of a span that is too short for the degrees to part by chance."""
+        for _ in self._samples(span, 1):
+            pass
+        return Reading(*self._measure(), span, False)
+
     def statistics(self, span: float, turnover: float) -> Reading:
         """The time means of a turbulent state, whose instants differ at each degree by chance.
 
@@ -171,7 +177,8 @@ class Trial:
                     )
                     if verdict.stop:
                         raise Stopped(verdict.stop)
-                    status = f"degree {settings.resolution.degree}, t = {simulation.time:.6g}"
+                    now = time_text(settings, simulation.time)
+                    status = f"degree {settings.resolution.degree}, t = {now}"
                     progress.update(simulation.time, status)
                 if index % steps == 0:
                     yield index // steps
