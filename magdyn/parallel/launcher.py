@@ -4,7 +4,9 @@ This module imports neither numpy nor MPI until it must, so that it can prepare 
 """
 
 import ctypes
+import logging
 import os
+import re
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +14,8 @@ from contextlib import contextmanager, suppress
 from magdyn.errors import InputError
 from magdyn.once import each_warning_once
 from magdyn.parallel.shared import shared_by_threads
+
+log = logging.getLogger(__name__)
 
 #: Set to 1, this says that a launcher's tasks have nothing to do with each other.
 INDEPENDENT = "MAGDYN_INDEPENDENT_TASKS"
@@ -103,6 +107,7 @@ def check_launcher(size: int) -> None:
             f"{mpi_library()}, and the launcher belongs to another MPI. Use that library's own "
             f"mpirun, or rebuild mpi4py against the launcher's MPI. {FARM_HINT}"
         )
+    _warn_of_spinning()
 
 
 def prepare_process() -> None:
@@ -142,11 +147,29 @@ def yield_if_crowded() -> None:
 
     This works only before MPI starts.
     """
+    for ranks_here, switch in _YIELDING.items():
+        if _is_crowded(ranks_here):
+            os.environ.setdefault(switch, "1")
+
+
+def _is_crowded(ranks_here: str) -> bool:
     with suppress(AttributeError, OSError):  # not every system has affinities
         cores = len(os.sched_getaffinity(os.getppid()))  # the launcher's: a rank may be bound
-        for ranks_here, switch in _YIELDING.items():
-            if (_number(ranks_here) or 1) > cores:
-                os.environ.setdefault(switch, "1")
+        return (_number(ranks_here) or 1) > cores
+    return False
+
+
+def _warn_of_spinning() -> None:
+    """MPICH's launcher also starts its older versions and its relatives, which may not yield."""
+    if launched_as()[0] or not _is_crowded("MPI_LOCALNRANKS"):
+        return
+    version = re.match(r"MPICH Version: (\d+)\.(\d+)", library := mpi_library())
+    if not version or (int(version[1]), int(version[2])) < (4, 3):
+        log.warning(
+            "There are more ranks than cores, and a rank that waits may keep its core under %s. "
+            "That makes a run many times slower: use fewer ranks",
+            library,
+        )
 
 
 def postpone_mpi() -> None:

@@ -103,6 +103,20 @@ def test_so_do_mpichs_in_a_command_or_a_script(environment, monkeypatch, begin, 
 
 
 @pytest.mark.parametrize(
+    ("ranks", "version", "warnings"), [(3, "4.0.2", 1), (2, "4.0.2", 0), (3, "4.3.2", 0)]
+)
+def test_an_mpich_that_cannot_yield_gets_a_warning(
+    environment, monkeypatch, caplog, ranks, version, warnings
+):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {0, 1})
+    monkeypatch.setattr(launcher, "mpi_library", lambda: f"MPICH Version: {version}")
+    for rank in range(ranks):
+        environment.update(PMI_RANK=str(rank), PMI_SIZE=str(ranks), MPI_LOCALNRANKS=str(ranks))
+        launcher.check_launcher(ranks)
+    assert caplog.text.count("use fewer ranks") == warnings
+
+
+@pytest.mark.parametrize(
     "variables",
     [{"SLURM_MEM_PER_NODE": "100"}, {"SLURM_MEM_PER_CPU": "25", "SLURM_CPUS_ON_NODE": "4"}],
 )
