@@ -12,14 +12,14 @@ from magdyn.parallel.launcher import yield_if_crowded
 from magdyn.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from magdyn.cli.remarks import converge, stats
     from magdyn.geostrophic.result import GeostrophicFlow
-    from magdyn.io.results import Run, Snapshot
+    from magdyn.results.run import Run
+    from magdyn.results.snapshot import Snapshot
     from magdyn.simulation.api import open, restart, run
-    from magdyn.studies.converge import converge
     from magdyn.studies.flow import flow
     from magdyn.studies.modes import critical, modes
-    from magdyn.studies.stats import stats
-    from magdyn.studies.steady import steady
+    from magdyn.studies.steady.command import steady
 
 __all__ = [
     "GeostrophicFlow",
@@ -41,17 +41,17 @@ __all__ = [
 
 _HOMES = {
     "GeostrophicFlow": "geostrophic.result",
-    "Run": "io.results",
-    "Snapshot": "io.results",
-    "converge": "studies.converge",
+    "Run": "results.run",
+    "Snapshot": "results.snapshot",
+    "converge": "cli.remarks",
     "critical": "studies.modes",
     "flow": "studies.flow",
     "modes": "studies.modes",
     "open": "simulation.api",
     "restart": "simulation.api",
     "run": "simulation.api",
-    "stats": "studies.stats",
-    "steady": "studies.steady",
+    "stats": "cli.remarks",
+    "steady": "studies.steady.command",
 }
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 
 import pytest
@@ -18,7 +19,7 @@ LEVEL = {
     for name in re.findall(r"`(\w+)`", row.split("|")[1])
 }
 SOURCE = sorted(ROOT.glob("magdyn/**/*.py"))
-HOMES = {"mpi4py": "parallel", "shtns": "spectral", "h5py": "io"}
+HOMES = {"mpi4py": "parallel", "shtns": "spectral", "h5py": "storage"}
 
 
 def imports(path):
@@ -54,6 +55,41 @@ def test_no_files_import_each_other_in_a_circle():
     graph = {name: {module_of(words) for words in imports(path)} for name, path in files.items()}
     assert ("magdyn", "physics", "system") in graph["magdyn", "stepping", "stepper"]
     TopologicalSorter(graph).prepare()  # it raises a CycleError that names the files
+
+
+def test_older_releases_are_behind_one_door():
+    for path in (path for path in SOURCE if path.parent.name != "legacy"):
+        inside = [words for words in imports(path) if words[1:3] == ["storage", "legacy"]]
+        assert all(len(words) == 3 for words in inside), path
+        assert path.name == "version.py" or not re.search(r"\b0\.[1-3]\.0\b", path.read_text()), (
+            path
+        )
+
+
+def test_no_two_classes_have_one_name():
+    trees = (ast.parse(path.read_text()) for path in SOURCE)
+    names = Counter(node.name for t in trees for node in t.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_few_functions_take_the_whole_system():
+    nodes = (node for path in SOURCE for node in ast.walk(ast.parse(path.read_text())))
+    kinds = (ast.unparse(n.annotation) for n in nodes if isinstance(n, ast.arg) and n.annotation)
+    assert 0 < sum(kind == "System" for kind in kinds) <= 30
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_a_package_is_small_and_has_its_tests(package):
+    files = [path for path in SOURCE if path.is_relative_to(ROOT / "magdyn" / package)]
+    assert sum(path.read_text().count("\n") for path in files) <= 2500
+    assert any(ROOT.glob(f"tests/{package}/test_*.py"))
+
+
+def test_only_the_tests_of_tools_import_them():
+    for path in ROOT.glob("tests/**/*.py"):
+        assert path.parent.name == "tools" or "tools" not in {top for top, *_ in imports(path)}, (
+            path
+        )
 
 
 def test_no_package_hides_a_public_name():

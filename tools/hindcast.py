@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 import magdyn
-from magdyn.io.geomag import read_model
+from magdyn.geomag import read_model
 
 EXAMPLE = Path(__file__).parents[1] / "runs/earth-today.toml"
 EPOCHS = 2010, 2000, 1990, 1980, 1965

@@ -13,10 +13,10 @@ import numpy as np
 
 import magdyn
 from magdyn.diagnostics.torque_profile import TorqueMeter
-from magdyn.io.folder import find_checkpoint
 from magdyn.physics.system import System
 from magdyn.spectral.cylinders import geostrophic_modes
 from magdyn.spectral.quadrature import gauss
+from magdyn.storage.folder import find_checkpoint
 
 CASES = [(16, 16), (16, 20), (20, 20), (22, 22), (24, 24), (24, 28), (24, 32), (26, 26), (28, 28)]
 CASES += [(32, 32), (32, 36), (36, 36), (40, 40)]  # the degrees of B and of u

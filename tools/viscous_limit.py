@@ -13,9 +13,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import magdyn
-from magdyn.io.checkpoint import Checkpoint
 from magdyn.plots.style import look
 from magdyn.spectral.space import Space
+from magdyn.storage.checkpoint import Checkpoint
 
 ROOT = Path(__file__).parents[1]
 EKMAN_NUMBERS = 1e-8, 1e-7, 1e-6, 1e-5, 1e-4

@@ -14,9 +14,9 @@ from typing import NoReturn
 
 from magdyn.cli.commands import COLLECTIVE, COMMANDS
 from magdyn.errors import InputError, MagdynError
-from magdyn.io.text import printable
 from magdyn.once import each_warning_once
 from magdyn.parallel.launcher import holding_warning, launched_as, prepare_process
+from magdyn.storage.text import printable
 from magdyn.version import __version__
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

@@ -44,8 +44,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
+    from magdyn.cli.remarks import converge
     from magdyn.parallel.team import Team
-    from magdyn.studies.converge import converge
 
     result = converge(
         arguments.source,

@@ -55,7 +55,7 @@ def _mpi() -> Finding:
 
 
 def _hdf5() -> Finding:
-    from magdyn.io.checkpoint_writer import hdf5_is_parallel, hdf5_version
+    from magdyn.storage.checkpoint_writer import hdf5_is_parallel, hdf5_version
 
     if hdf5_is_parallel():
         return "ok", f"{hdf5_version()}, parallel: checkpoints are written collectively (mpio)"

@@ -33,16 +33,16 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
-    from magdyn.io.export.grid import Grid
-    from magdyn.io.export.suffixes import require_fitting_suffix
-    from magdyn.io.export.target import home_of, require_replaceable
-    from magdyn.io.results import Run
-    from magdyn.io.text import require_reachable
+    from magdyn.exports.grid import ExportGrid
+    from magdyn.exports.suffixes import require_fitting_suffix
+    from magdyn.exports.target import home_of, require_replaceable
+    from magdyn.results.run import Run
+    from magdyn.storage.text import require_reachable
 
     if arguments.grid and arguments.format == "shc":
         raise InputError("--grid goes with the formats vtk and netcdf")
     run = Run(arguments.source)
-    snapshot, form = run.latest, import_module(f"magdyn.io.export.{arguments.format}")
+    snapshot, form = run.latest, import_module(f"magdyn.exports.{arguments.format}")
     name = snapshot.path.stem + form.SUFFIX
     if arguments.output is None:
         home = home_of(run.path)
@@ -54,6 +54,10 @@ def execute(arguments: Namespace) -> int:
             path /= name
     require_fitting_suffix(path, arguments.format)
     require_replaceable(path)
-    form.write(snapshot, path, Grid(*arguments.grid) if arguments.grid else Grid.suiting(snapshot))
+    form.write(
+        snapshot,
+        path,
+        ExportGrid(*arguments.grid) if arguments.grid else ExportGrid.suiting(snapshot),
+    )
     print(path)
     return 0

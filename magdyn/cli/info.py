@@ -14,7 +14,7 @@ from typing import Any
 from magdyn.cli import options
 from magdyn.cli.table import print_table
 from magdyn.errors import InputError
-from magdyn.io.file_kind import CHECKPOINT, HDF5, signed_kind
+from magdyn.storage.file_kind import CHECKPOINT, HDF5, signed_kind
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -74,8 +74,8 @@ def _is_checkpoint(path: Path) -> bool:
 
 def _state_facts(path: Path) -> dict[str, Any]:
     from magdyn.diagnostics.numbers import NUMBERS
-    from magdyn.io.folder import find_checkpoint
-    from magdyn.io.snapshot import Snapshot
+    from magdyn.results.snapshot import Snapshot
+    from magdyn.storage.folder import find_checkpoint
 
     checkpoint = find_checkpoint(path)
     header = checkpoint.header
@@ -90,7 +90,7 @@ def _state_facts(path: Path) -> dict[str, Any]:
 
 
 def _model_facts(name: str, epoch: float | None) -> dict[str, Any]:
-    from magdyn.io.geomag import read_model
+    from magdyn.geomag import read_model
 
     model = read_model(name)
     if epoch is None and model.own_date is None and model.span:

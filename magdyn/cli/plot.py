@@ -42,8 +42,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
-    from magdyn.io.results import Run
     from magdyn.plots import album
+    from magdyn.results.run import Run
 
     if arguments.frames < 2:
         raise InputError(f"--frames must be 2 or more, not {arguments.frames}")

@@ -16,11 +16,12 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     from magdyn.simulation import launch
+    from magdyn.simulation.job import job
 
-    with launch.job(quiet=arguments.quiet) as job:
-        folder, finished = job.restart(
-            arguments.source, arguments.output, options.overrides(arguments)
+    with job(quiet=arguments.quiet) as work:
+        folder, finished = launch.restart(
+            work, arguments.source, arguments.output, options.overrides(arguments)
         )
-        if job.team.is_root:
+        if work.team.is_root:
             print(folder, flush=True)
     return 0 if finished else options.STOPPED_EARLY

@@ -23,6 +23,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     from magdyn.simulation import launch
+    from magdyn.simulation.job import job
 
     if arguments.ranks is not None and not (arguments.dry_run and 0 < arguments.ranks < 10**6):
         raise InputError(
@@ -31,23 +32,25 @@ def execute(arguments: Namespace) -> int:
     if arguments.dry_run:
         _dry_run(arguments)
         return 0
-    with launch.job(quiet=arguments.quiet) as job:
-        folder, finished = job.start(
-            arguments.config, arguments.output, options.overrides(arguments)
+    with job(quiet=arguments.quiet) as work:
+        folder, finished = launch.start(
+            work, arguments.config, arguments.output, options.overrides(arguments)
         )
-        if job.team.is_root:
+        if work.team.is_root:
             print(folder, flush=True)
     return 0 if finished else options.STOPPED_EARLY
 
 
 def _dry_run(arguments: Namespace) -> None:
     """Print the sizes, and then refuse what the run would refuse here, in the same order."""
-    from magdyn.problem import resources
-    from magdyn.simulation import launch
+    from magdyn.simulation import launch, resources
+    from magdyn.simulation.job import job
 
-    with launch.job(quiet=arguments.quiet) as job:
-        team = job.team
-        problem, folder = job.read(arguments.config, arguments.output, options.overrides(arguments))
+    with job(quiet=arguments.quiet) as work:
+        team = work.team
+        problem, folder = launch.read(
+            work, arguments.config, arguments.output, options.overrides(arguments)
+        )
         settings = problem.settings
         needs = resources.estimate(settings, arguments.ranks or team.size)
         if team.is_root:

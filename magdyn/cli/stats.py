@@ -35,12 +35,15 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
-    from magdyn.studies.stats import stats
+    from magdyn.cli.remarks import sentence, stats
 
     if len(arguments.sources) > 1 or arguments.csv:
         from magdyn.studies.comparison import of_means
 
-        print_table(of_means(arguments.sources, arguments.start, arguments.end), arguments)
+        table = of_means(arguments.sources, arguments.start, arguments.end)
+        for row in table.rows:
+            row["notes"] = list(map(sentence, row["notes"]))
+        print_table(table, arguments)
         return 0
     result = stats(arguments.sources[0], start=arguments.start, end=arguments.end)
     if arguments.json:

@@ -34,7 +34,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     from magdyn.parallel.team import Team
-    from magdyn.studies.steady import steady
+    from magdyn.studies.steady.command import steady
 
     run = steady(
         arguments.source,

@@ -11,7 +11,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from magdyn.io.text import printable
+from magdyn.storage.text import printable
 
 if TYPE_CHECKING:
     from magdyn.studies.comparison import Comparison

@@ -19,61 +19,50 @@ import numpy as np
 from magdyn.arrays import Array
 from magdyn.diagnostics.numbers import VOLUME
 from magdyn.diagnostics.sampling import Grid, Points
-from magdyn.physics.dampings import strain
+from magdyn.physics.equations import Equations
 from magdyn.physics.rotation import Rotation
-from magdyn.physics.terms.viscosity import Viscosity
-from magdyn.spectral.cylinders import geostrophic_modes
-from magdyn.spectral.quadrature import shell_rule
-from magdyn.spectral.radial import RadialBasis, harmonic_norms, jacobi
+from magdyn.physics.term import AssembledTerm, Factor, LinearTerm, Steady
+from magdyn.spectral.radial import RadialBasis, harmonic_norms
 from magdyn.spectral.space import Space
 
+#: Every state has these, if only as zeros. A term with another name adds its own.
 FORCES = "coriolis", "pressure", "lorentz", "buoyancy", "viscous", "inertia"
 #: A space, and the working coefficients of a field in it.
 Expansion = tuple[Space, Array]
 
 
-@dataclass(frozen=True)
-class Strengths:
-    buoyancy: float  # q Ra
-    ekman: float
-    rossby: float
-    drag: float
-    geostrophic_dissipation: float  # what the geostrophic viscosity takes
-
-    @classmethod
-    def of(cls, physics: Mapping[str, Any], row: Mapping[str, float]) -> Strengths:
-        """From a state's settings and its row of series.csv. Release 0.1.0 has no E or Ro."""
-        ekman, rossby = physics.get("ekman", 0.0), physics.get("rossby", 0.0)
-        has_drag = row["time"] < physics.get("drag_until", np.inf)
-        return cls(
-            physics.get("roberts", 1.0) * physics.get("rayleigh", 0.0),
-            ekman,
-            rossby,
-            physics.get("drag", 0.0) if has_drag else 0.0,
-            0.0 if ekman else row.get("viscous_dissipation", 0.0),
-        )
-
-
 class Forces:
     """`fields` has "magnetic" and "velocity", which is u_a, and may have "imposed" and
-    "temperature". `geostrophic` holds the amplitudes of u_g."""
+    "temperature". `geostrophic` holds the amplitudes a of u_g, and `damping` is Δ."""
 
     def __init__(
-        self, fields: Mapping[str, Expansion], geostrophic: Array, strengths: Strengths
+        self,
+        equations: Equations,
+        fields: Mapping[str, Expansion],
+        geostrophic: Array,
+        damping: Array,
     ) -> None:
-        self._fields, self._geostrophic, self._strengths = fields, geostrophic, strengths
-        self._space = fields["velocity"][0]
-        self._flow = fields["velocity"][1] + on_velocity_modes(self._space, geostrophic)
-        self._grid = Grid(self._space.truncation)
+        self._space = space = fields["velocity"][0]
+        self._count = len(geostrophic)
+        flow = space, fields["velocity"][1] + on_velocity_modes(space, geostrophic)
+        self._operands: dict[Any, Expansion] = {**fields, "velocity": flow, "flow": flow}
+        spaces = {name: space for name, (space, _) in self._operands.items()}
+        terms = (term.assemble("velocity", spaces) for term in equations.momentum if term.strength)
+        self._terms, self._has_inertia = list(filter(None, terms)), bool(equations.inertia)
+        self._damping = on_velocity_modes(space, -damping @ geostrophic)
+        self._grid = Grid(space.truncation)
+        self.names = tuple(dict.fromkeys([*FORCES, *(each.term.name for each in self._terms)]))
 
     def at(self, name: str, where: Points) -> Array:
-        """One of `FORCES`, indexed [component, *points]."""
+        """Indexed [component, *points]."""
         if name == "pressure":
             return -where.of(*self._balance.pressure, "gradient")
-        force = self._direct(name, where)
-        if force is None:
-            return np.zeros((3, *np.broadcast(where.r, where.theta, where.phi).shape))
-        if name == "inertia":
+        force = np.zeros((3, *np.broadcast(where.r, where.theta, where.phi).shape))
+        for term in (term for term in self._terms if term.term.name == name):
+            force += self._sampled(term, where)
+        if name == "viscous":
+            force += where.of(self._space, self._damping)
+        if name == "inertia" and self._has_inertia:
             force -= where.of(self._space, self._balance.acceleration)
         return force
 
@@ -81,54 +70,44 @@ class Forces:
         """The rms over the ball in each harmonic degree, also of "ageostrophic" and of "sum"."""
         return {name: np.sqrt(squares / VOLUME) for name, squares in self._balance.squares.items()}
 
-    def _direct(self, name: str, where: Points | Grid) -> Array | None:
-        """A force without p and ∂u/∂t, or None if the run has no such force."""
-        strengths, space, flow = self._strengths, self._space, self._flow
-        if name == "coriolis":
-            radial, southward, eastward = where.of(space, flow)
-            sine, cosine = np.sin(where.theta), np.cos(where.theta)
-            outward = sine * radial + cosine * southward
-            return np.stack([sine * eastward, cosine * eastward, -outward])
-        if name == "lorentz":
-            return lorentz(self._fields, where)
-        if name == "buoyancy" and strengths.buoyancy:
-            (heat,) = where.of(*self._fields["temperature"], "scalar")
-            return np.stack([strengths.buoyancy * where.r * heat, 0 * heat, 0 * heat])
-        if name == "viscous" and (strengths.ekman or self._damping.any()):
-            force = -where.of(space, self._damping)
-            if strengths.ekman:
-                force += strengths.ekman * where.of(_Laplacians("velocity", space.truncation), flow)
-            return force
-        if name == "inertia" and strengths.rossby:
-            velocity, vorticity = where.of(space, flow), where.of(space, flow, "curl")
-            return strengths.rossby * where.cross(velocity, vorticity)
-        return None
+    def _sampled(self, term: AssembledTerm, where: Points | Grid) -> Array:
+        def read(factor: Factor | Steady) -> Array:
+            if isinstance(factor, Steady):
+                return where.steady(factor.components(where.r, where.theta))
+            return where.of(*self._operands[factor.operand], factor.view)
 
-    @cached_property
-    def _damping(self) -> Array:
-        """Δ u_g. The geostrophic viscosity is `strain`, scaled to give the known dissipation."""
-        amplitudes, strengths = self._geostrophic, self._strengths
-        torques = strengths.drag * amplitudes
-        if strengths.geostrophic_dissipation and amplitudes.any():
-            stresses = strain(len(amplitudes)) @ amplitudes
-            torques += strengths.geostrophic_dissipation / (amplitudes @ stresses) * stresses
-        return on_velocity_modes(self._space, torques)
+        if term.pairs:
+            products = [where.product(read(first), read(second)) for first, second in term.pairs]
+            return term.term.strength * np.sum(products, axis=0)
+        force = None
+        if isinstance(term.term, LinearTerm):
+            force = term.term.force_at(where, *self._operands[term.operand])
+        return where.of(self._space, self._on_modes(term)) if force is None else force
+
+    def _on_modes(self, term: AssembledTerm) -> Array:
+        """A term that is no product, as a run has it."""
+        return term.matrix @ self._operands[term.operand][1] if term.source is None else term.source
 
     @cached_property
     def _balance(self) -> _Balance:
         grid, space = self._grid, self._space
-        profiles = {}
-        for name in FORCES:
-            if name != "pressure" and (force := self._direct(name, grid)) is not None:
-                profiles[name] = grid.profiles(force)
-        acceleration = self._acceleration(profiles) if self._strengths.rossby else space.zeros()
-        size = (
-            grid.l_max + 2
-        )  # the temperature has as many modes as polynomials of two degrees less
+
+        def profiles_of(force: Array) -> Array:
+            return _with_orders(grid.profiles(force), len(grid.orders))
+
+        profiles = {"viscous": profiles_of(grid.of(space, self._damping))}
+        acceleration = self._damping.copy()
+        for term in self._terms:
+            force = profiles_of(self._sampled(term, grid))
+            profiles[term.term.name] = profiles.get(term.term.name, 0) + force
+            if self._has_inertia:
+                acceleration += self._projected(force) if term.pairs else self._on_modes(term)
+        acceleration = Rotation(space).ageostrophic(acceleration * space.allowed, 1 + self._count)
+        size = grid.l_max + 2  # Θ has as many modes as polynomials of two degrees less
         wide = replace(space.truncation, degree=size, m_max=int(grid.orders[-1]), parity="any")
         scalars = _Polynomials("temperature", wide)
         pressure = scalars.zeros()
-        squares = {name: np.zeros(grid.l_max + 1) for name in (*FORCES, "ageostrophic", "sum")}
+        squares = {name: np.zeros(grid.l_max + 1) for name in (*self.names, "ageostrophic", "sum")}
 
         for l in range(grid.l_max + 1):
             orders = scalars.window(l).stride
@@ -149,35 +128,15 @@ class Forces:
                 squares[name][l] = (abs(part) ** 2).sum()
         return _Balance((scalars, pressure), acceleration, squares)
 
-    def _acceleration(self, profiles: Mapping[str, Array]) -> Array:
-        """Ro ∂u/∂t as a run has it, with the stress-free condition built into the viscosity."""
-        grid, space = self._grid, self._space
-        force = -self._damping
-        if self._strengths.ekman:
-            force += Viscosity(self._strengths.ekman).matrix(space, space) @ self._flow
+    def _projected(self, profiles: Array) -> Array:
+        """A force's part on the velocity modes."""
+        grid, space, force = self._grid, self._space, self._space.zeros()
         for l in space.degrees:
             block = space.block(force, l)
-            total = sum(p[l, ..., : block.shape[1]] for n, p in profiles.items() if n != "viscous")
             weights = np.outer(harmonic_norms(l, "value"), grid.radial_weights)[:, :, None]
-            block += np.einsum("prn,prm->nm", space.basis(l).profiles(grid.radii), weights * total)
-        return Rotation(space).ageostrophic(force * space.allowed, 1 + len(self._geostrophic))
-
-
-def lorentz(fields: Mapping[str, Expansion], where: Points | Grid) -> Array:
-    """j×(b + B₀) + J₀×b. Whatever holds an imposed field in place bears its own J₀×B₀."""
-    field, current = where.of(*fields["magnetic"]), where.of(*fields["magnetic"], "curl")
-    if "imposed" not in fields:
-        return where.cross(current, field)
-    force = where.cross(current, field + where.of(*fields["imposed"]))
-    return force + where.cross(where.of(*fields["imposed"], "curl"), field)
-
-
-def lorentz_torques(fields: Mapping[str, Expansion]) -> Array:
-    """τ_k = ∫ g_k (J×B)_φ dV, for every k that the field can excite."""
-    truncation = fields["magnetic"][0].truncation
-    grid = Grid(truncation)
-    zonal = lorentz(fields, grid)[2, 0].real * np.outer(grid.radial_weights, grid.weights)
-    return np.tensordot(zonal, geostrophic_modes(truncation.degree, grid.r * np.sin(grid.theta)))
+            weighted = weights * profiles[l, ..., : block.shape[1]]
+            block += np.einsum("prn,prm->nm", space.basis(l).profiles(grid.radii), weighted)
+        return force
 
 
 def on_velocity_modes(space: Space, amplitudes: Array) -> Array:
@@ -202,21 +161,7 @@ class _Polynomials(Space):
         return RadialBasis(l, np.zeros((count, 0)), np.eye(count))
 
 
-class _Laplacians(Space):
-    """∇² of each velocity mode, which is ∇² of its poloidal or toroidal scalar."""
-
-    def basis(self, l: int) -> RadialBasis:
-        """∇²(r^l P_k Y) = r^l ((8l + 12) P_k′ + 16 r² P_k″) Y, expanded in the P_k again."""
-        modes = super().basis(l)
-        count = len(modes.toroidal)
-        r, weights = shell_rule(l // 2 + count + 2)
-        p, slope, curvature = (r[:, None] ** l * jacobi(l, count, r, order) for order in range(3))
-        laplacian = (8 * l + 12) * slope + 16 * r[:, None] ** 2 * curvature
-        matrix = (2 * l + 4 * np.arange(count) + 3)[:, None] * ((p.T * weights) @ laplacian)
-        return RadialBasis(l, matrix @ modes.poloidal, matrix @ modes.toroidal)
-
-
 def _with_orders(profiles: Array, count: int) -> Array:
     """A copy, cut off or padded with zeros along the last axis."""
     kept = profiles[..., :count]
-    return np.pad(kept, ((0, 0), (0, 0), (0, count - kept.shape[-1])))
+    return np.pad(kept, [(0, 0)] * (kept.ndim - 1) + [(0, count - kept.shape[-1])])

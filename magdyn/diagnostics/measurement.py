@@ -12,9 +12,10 @@ from magdyn.diagnostics.geostrophic_error import relative_error
 from magdyn.diagnostics.numbers import CONDUCTIVE_FALL, numbers, overlaps, thermal_fall
 from magdyn.diagnostics.torque_profile import TorqueMeter
 from magdyn.inputs.geomagnetism import Units, gauss_coefficients, surface_scalars
+from magdyn.parallel.team import Team
 from magdyn.physics.evaluation import Evaluation
 from magdyn.physics.fields import FieldName
-from magdyn.physics.flow_space import Flow
+from magdyn.physics.flow_space import Flow, FlowSpace
 from magdyn.physics.system import System
 from magdyn.solvers.newton import Effort
 from magdyn.spectral.space import POLOIDAL, Space
@@ -41,16 +42,14 @@ class Measurement(NamedTuple):
     cylinders: dict[str, float]
 
 
-def spectrum(system: System, space: Space, stored: Array, labels: Array) -> Array:
+def spectrum(team: Team, space: Space, stored: Array, labels: Array) -> Array:
     """The energy of stored coefficients, summed over the modes that share a label."""
-    return system.team.sum(
-        np.bincount(labels, abs(stored) ** 2 / 2, space.degree + 1).astype(float)
-    )
+    return team.sum(np.bincount(labels, abs(stored) ** 2 / 2, space.degree + 1).astype(float))
 
 
-def kinetic_spectrum(system: System, flow: Flow) -> Array:
+def kinetic_spectrum(flows: FlowSpace, flow: Flow) -> Array:
     """½∫u_a² in each polynomial degree."""
-    return spectrum(system, system.velocity, flow.ageostrophic, system.velocity.polynomial_degree)
+    return spectrum(flows.team, flows.space, flow.ageostrophic, flows.space.polynomial_degree)
 
 
 def tail(by_degree: Array) -> float:
@@ -77,7 +76,7 @@ class Diagnostics:
         carried = evaluation.with_flow(system.flows.total(flow))
         series = {
             **self._energies(stored, flow),
-            **_budget(system, carried, flow.geostrophic),
+            **self._budget(carried, flow.geostrophic),
             "enforced_torque": _ratio(enforced, system.force_scale(state)),
             "taylor_residual": torques.residual,
             "net_torque": torques.spectrum[0],
@@ -96,11 +95,11 @@ class Diagnostics:
         }
         series |= self._numbers(state, series)
         series |= asdict(Effort())  # the run fills these in; later columns must follow them
-        series["kinetic_tail_energy"] = tail(kinetic_spectrum(system, flow))
+        series["kinetic_tail_energy"] = tail(kinetic_spectrum(system.flows, flow))
         spectra = {
             f"{name}_{index}": energy
             for name, labels, first in (("l", space.l, 1), ("m", space.m, 0), ("n", space.n, 1))
-            for index, energy in enumerate(spectrum(system, space, field, labels))
+            for index, energy in enumerate(spectrum(system.team, space, field, labels))
             if first <= index <= (space.degree // 2 if name == "n" else space.degree - 1)
         }
         gauss = {
@@ -118,11 +117,23 @@ class Diagnostics:
 
     def by_degree(self, stored: Array) -> dict[FieldName, Array]:
         """Half the square of each field, in each polynomial degree."""
-        fields = self._system.fields
+        fields, team = self._system.fields, self._system.team
         return {
-            name: spectrum(self._system, space, fields.part(stored, name), space.polynomial_degree)
+            name: spectrum(team, space, fields.part(stored, name), space.polynomial_degree)
             for name, space in fields.items()
         }
+
+    def _budget(self, carried: Evaluation, amplitudes: Array) -> dict[str, float]:
+        """d(E_mag + Ro·kinetic_energy)/dt = forcing_power − the dissipations, and their parts."""
+        system = self._system
+        powers = dict.fromkeys(LOSSES + POWERS, 0.0) | system.closure.powers(carried)
+        powers |= system.dampings.powers(system.field(carried.state), amplitudes)
+        for term in system.terms:
+            if column := term.term.column:
+                powers[column] = powers.get(column, 0.0) + carried.power(term)
+        forcing = {name: power for name, power in powers.items() if name.endswith("_power")}
+        losses = {name: 0.0 - power for name, power in powers.items() if name not in forcing}
+        return losses | {"forcing_power": sum(forcing.values())} | forcing
 
     def _numbers(self, state: Array, series: dict[str, float]) -> dict[str, float]:
         system, fields = self._system, self._system.fields
@@ -172,18 +183,6 @@ class Diagnostics:
             "surface_field_mT": units.field_mT * math.sqrt(lowes.sum()),
             "exterior_energy": 2 * np.pi * (lowes / (2 * l + 1)).sum(),
         }
-
-
-def _budget(system: System, carried: Evaluation, amplitudes: Array) -> dict[str, float]:
-    """d(E_mag + Ro·kinetic_energy)/dt = forcing_power − the dissipations, and their parts."""
-    powers = dict.fromkeys(LOSSES + POWERS, 0.0) | system.closure.powers(carried)
-    powers |= system.dampings.powers(system.field(carried.state), amplitudes)
-    for term in system.terms:
-        if column := term.term.column:
-            powers[column] = powers.get(column, 0.0) + carried.power(term)
-    forcing = {name: power for name, power in powers.items() if name.endswith("_power")}
-    losses = {name: 0.0 - power for name, power in powers.items() if name not in forcing}
-    return losses | {"forcing_power": sum(forcing.values())} | forcing
 
 
 def _ratio(part: float, whole: float) -> float:

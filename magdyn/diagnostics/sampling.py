@@ -1,5 +1,6 @@
 """Two ways to sample fields in one process: at any points, and on a grid that is exact."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,8 +26,11 @@ class Points:
     def of(self, space: Space, coefficients: Array, view: View = "value") -> Array:
         return points.values(space, coefficients, self.r, self.theta, self.phi, view)
 
-    def cross(self, first: Array, second: Array) -> Array:
-        return np.cross(first, second, axis=0)
+    def steady(self, components: Sequence[Array | float]) -> Array:
+        return np.array(np.broadcast_arrays(*components, self.r, self.theta, self.phi)[:3])
+
+    def product(self, first: Array, second: Array) -> Array:
+        return _product(first, second)
 
 
 class Grid:
@@ -46,7 +50,10 @@ class Grid:
     def of(self, space: Space, coefficients: Array, view: View = "value") -> Array:
         return points.amplitudes(space, coefficients, self.r, self.theta, view).swapaxes(0, 1)
 
-    def cross(self, first: Array, second: Array) -> Array:
+    def steady(self, components: Sequence[Array | float]) -> Array:
+        return np.array(np.broadcast_arrays(*components, self.r, self.theta)[:3])[:, None]
+
+    def product(self, first: Array, second: Array) -> Array:
         """By way of the longitudes, one shell at a time."""
         count = len(self.orders)
         size = fft.next_fast_len(2 * count - 1, real=True)
@@ -57,7 +64,7 @@ class Grid:
                 fft.irfft(part[:, :, shell] * shares[: part.shape[1]], size, 1, norm="forward")
                 for part in (first, second)
             )
-            product = fft.rfft(np.cross(a, b, axis=0), axis=1, norm="forward")
+            product = fft.rfft(_product(a, b), axis=1, norm="forward")
             result[:, :, shell] = product[:, :count] / shares
         return result
 
@@ -72,3 +79,8 @@ class Grid:
                 moments = np.tensordot(harmonics, vector[:, index], ([2, 3], [0, 2]))
                 result[m:, :, :, index] = moments / norms[m:] / (np.sqrt(2) if m else 1)
         return result
+
+
+def _product(first: Array, second: Array) -> Array:
+    """a × b, or a b where a is a scalar."""
+    return first * second if len(first) == 1 else np.cross(first, second, axis=0)

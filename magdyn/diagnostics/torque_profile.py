@@ -1,22 +1,22 @@
 """How far a field is from a Taylor state, counting the torques that are not enforced."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
 from magdyn.arrays import Array
 from magdyn.physics.system import System
-from magdyn.physics.term import B0, J0, B, J
+from magdyn.physics.terms.lorentz import ImposedLorentz, Lorentz
 from magdyn.spectral.angular import legendre
 from magdyn.spectral.cylinders import modes_on_meridian
 from magdyn.spectral.quadrature import gauss
-from magdyn.spectral.transform import Pair, Transform, products
+from magdyn.spectral.transform import OnGrid, Pair, Transform, products
 
 _CYLINDERS = 32
 
 
-class Torques(NamedTuple):
+class TorqueProfile(NamedTuple):
     """Measures of the azimuthal Lorentz force, independent of the field's strength."""
 
     spectrum: Array  # τ_k/‖J×B‖, for every k that the field can excite
@@ -34,25 +34,31 @@ class TorqueMeter:
 
     def __init__(self, system: System) -> None:
         self._system = system
+        forces = system.equations.momentum or (Lorentz(), ImposedLorentz())  # a given flow has none
+        spaces = system.operators.spaces
+        terms = (term.assemble("velocity", spaces) for term in forces if term.name == "lorentz")
+        self._terms = list(filter(None, terms))
         self._transform = fine = Transform(system.truncation, system.team, factors=4, neglect=None)
         self._weights = np.outer(fine.radial_weights, fine.outermost.weights)
         self._modes = modes_on_meridian(fine, system.truncation.degree)
         self._cylinders = _CylinderSampler(fine, 2 * system.truncation.degree - 1)
 
-    def __call__(self, state: Array) -> Torques:
+    def __call__(self, state: Array) -> TorqueProfile:
         system, fine, team = self._system, self._transform, self._system.team
         if "magnetic" not in system.fields:
-            return Torques(np.zeros(system.truncation.degree), 0.0, 0.0)
+            return TorqueProfile(np.zeros(system.truncation.degree), 0.0, 0.0)
         grids = system.operators.new_grids(fine)  # large and seldom used, so it is not kept
-        operands, pairs = system.at(state).operands, [(J, B), (J, B0), (J0, B)]
-        on_grid = {
-            factor: grids.read(operands[factor.operand], factor.view)
-            for factor in (B, J, B0, J0)
-            if factor.operand in operands
-        }
-        scale = 1 / (system.force_scale(state) or 1.0)
+        operands, scale = system.at(state).operands, 1 / (system.force_scale(state) or 1.0)
+
+        def read(factor: Any) -> OnGrid:
+            return grids.read(operands[factor.operand], factor.view)
+
         force = products(
-            [Pair(on_grid[j], on_grid[b], scale) for j, b in pairs if {j, b} <= on_grid.keys()]
+            [
+                Pair(read(a), read(b), scale * t.term.strength)
+                for t in self._terms
+                for a, b in t.pairs
+            ]
         )
         mean, square = np.zeros((2, *self._weights.shape))
         torques = np.zeros(system.truncation.degree)
@@ -68,7 +74,7 @@ class TorqueMeter:
         samples = self._cylinders(team.sum(mean))
         net, gross = abs(samples.sum(axis=1)), abs(samples).sum(axis=1)
         ratios = np.divide(net, gross, out=np.zeros_like(net), where=gross > 1e-11 * norm)
-        return Torques(team.sum(torques) / norm, float(ratios.mean()), norm / scale)
+        return TorqueProfile(team.sum(torques) / norm, float(ratios.mean()), norm / scale)
 
 
 class _CylinderSampler:

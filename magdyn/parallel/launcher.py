@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from magdyn.errors import InputError
-from magdyn.once import each_warning_once
 from magdyn.parallel.shared import shared_by_threads
 
 log = logging.getLogger(__name__)
@@ -122,16 +121,10 @@ def use_one_thread() -> None:
     os.environ.update({POOLS[pool][0]: "1" for pool in _unchosen_pools()})
 
 
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """For a call from Python: one thread in pools that may already exist, and each warning once."""
-    with _limited_pools(), each_warning_once():
-        yield
-
-
 @shared_by_threads
 @contextmanager
-def _limited_pools() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
+    """For a call from Python, where the thread pools may already exist."""
     from threadpoolctl import ThreadpoolController
 
     with ThreadpoolController().select(internal_api=_unchosen_pools()).limit(limits=1):

@@ -153,6 +153,10 @@ class Variation(RightHandSide):
     def constant(self, value: Array | None) -> None:
         return None
 
+    def grid(self, factor: Factor) -> OnGrid:
+        """The change of a factor, for one product."""
+        return self._grids.read(self.operands[factor.operand], factor.view)
+
     def _on_grid(self, term: AssembledTerm) -> Iterator[tuple[OnGrid, OnGrid]]:
         """δ(a b) = δa b + a δb."""
         for first, second in term.pairs:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol
 
 from magdyn.arrays import Array
 from magdyn.physics.fields import FieldName, Harmonic
@@ -49,6 +49,15 @@ FLOW = Factor("flow", "value")
 THETA = Factor("temperature", "scalar")
 
 
+class Samples(Protocol):
+    """Places at which fields are evaluated, for a look at one state."""
+
+    r: Array
+    theta: Array
+
+    def of(self, space: Space, coefficients: Array, view: View = "value") -> Array: ...
+
+
 class AssembledTerm(NamedTuple):
     """A term on the modes of one run. It has a matrix and its operand, or pairs, or a source."""
 
@@ -71,6 +80,8 @@ class Term(ABC):
     #: Where series.csv reports its power: "…_power", or "…_dissipation" with the sign changed.
     #: Terms that only pass energy between u and B, or act on Θ, have no column.
     column: str | None = None
+    #: The force that a term of the momentum equation is part of, if not one of its own name.
+    part_of: str | None = None
     #: A stiff term is linear, and never stepped explicitly. From B or Θ to itself it is diagonal.
     stiff = False
     #: The harmonics that it is made of, if they are given. One with m > 0 pins the longitude.
@@ -81,6 +92,10 @@ class Term(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.strength:g})"
+
+    @property
+    def name(self) -> str:
+        return self.part_of or type(self).__name__.lower()
 
     @abstractmethod
     def assemble(self, field: FieldName, spaces: Spaces) -> AssembledTerm | None:
@@ -94,6 +109,10 @@ class LinearTerm(Term):
     @abstractmethod
     def matrix(self, target: Space, source: Space) -> Matrix:
         """Its integrals against the target's modes, the strength included."""
+
+    def force_at(self, where: Samples, space: Space, operand: Array) -> Array | None:
+        """A force point by point. With None, it is only what the velocity modes hold of it."""
+        return None
 
     def assemble(self, field: FieldName, spaces: Spaces) -> AssembledTerm | None:
         operand = self.operand or operand_of(field)

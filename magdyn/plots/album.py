@@ -8,12 +8,13 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from magdyn.errors import InputError
-from magdyn.io.branch import TABLE
-from magdyn.io.export.target import MARK, home_of, replacing, require_replaceable
-from magdyn.io.results import Run, Snapshot
+from magdyn.exports.target import MARK, home_of, replacing, require_replaceable
 from magdyn.plots import branch, movie, secular, sheets, unmagnetised
 from magdyn.plots.layout import Sheet
 from magdyn.plots.style import look
+from magdyn.results.branch import TABLE
+from magdyn.results.run import Run
+from magdyn.results.snapshot import Snapshot
 
 #: Each takes the run, and the most checkpoints that it may read.
 GRAPHS: dict[str, Callable[[Run, int], Sheet]] = {
@@ -60,7 +61,7 @@ def sheets_of(
     found: dict[str, Callable[[], Sheet]] = {}
     if mean is None:
         found |= {name: partial(graph, run, most) for name, graph in graphs.items()}
-        if "flow" in state.settings["physics"]:
+        if state.problem.settings.physics.flow:
             del found["forces"]
     found |= {name: partial(each, state) for name, each in maps.items()}
     if mean is None and (run.path / TABLE).is_file():

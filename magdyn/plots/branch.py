@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 
 from magdyn.arrays import Array
 from magdyn.diagnostics.round_off import ROUND_OFF
-from magdyn.io.branch import read_branch
-from magdyn.io.results import Run
-from magdyn.io.table import as_columns
 from magdyn.plots.layout import Sheet, panel
 from magdyn.plots.style import legend
 from magdyn.plots.symbols import symbol_of
+from magdyn.results.branch import read_branch
+from magdyn.results.run import Run
+from magdyn.storage.table import as_columns
 
 #: An axis is logarithmic if its values span a greater factor.
 _WIDE = 300.0

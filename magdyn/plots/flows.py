@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from magdyn.arrays import Array
 from magdyn.errors import InputError
-from magdyn.io.export.target import MARK, replacing, require_replaceable
+from magdyn.exports.target import MARK, replacing, require_replaceable
 
 Curves = Mapping[str, Callable[[Array], Array]]
 

@@ -6,9 +6,10 @@ from matplotlib.patches import Patch
 
 from magdyn.arrays import Array
 from magdyn.diagnostics.geostrophic_error import pointwise_error
-from magdyn.io.results import Run, Snapshot
 from magdyn.plots.style import NEGLIGIBLE, legend, magnitude, note, rescaling, rms, shade
 from magdyn.plots.time_axis import time_axis
+from magdyn.results.run import Run
+from magdyn.results.snapshot import Snapshot
 from magdyn.spectral.cylinders import geostrophic_flow
 
 _S = np.sin(np.linspace(0, np.pi / 2, 401))  # u_g varies fastest near s = 1

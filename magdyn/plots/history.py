@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from magdyn.arrays import Array
 from magdyn.diagnostics.polarity import has_dipole
 from magdyn.diagnostics.round_off import ROUND_OFF, floors_of
-from magdyn.io.results import Run
 from magdyn.plots.style import legend, magnitude, note
 from magdyn.plots.time_axis import time_axis
+from magdyn.results.run import Run
 
 _NUMBERS = {
     "magnetic_reynolds": "magnetic Reynolds number, $Rm$",

@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from magdyn.io.results import Snapshot
 from magdyn.plots.style import sheet
+from magdyn.results.snapshot import Snapshot
 
 COLUMN_WIDTH = 84 / 25.4  # inches
 Shape = Literal["graph", "map", "disc", "half"]

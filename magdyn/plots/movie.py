@@ -9,9 +9,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from magdyn.errors import RunError
-from magdyn.io.export.target import MARK, replacing
-from magdyn.io.results import Run
+from magdyn.exports.target import MARK, replacing
 from magdyn.plots import sheets, unmagnetised
+from magdyn.results.run import Run
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from magdyn.diagnostics.measurement import GAUSS_DEGREE
 from magdyn.diagnostics.polarity import NORMAL, REVERSED, Polarity
 from magdyn.diagnostics.surface_field import coefficients_of, on_core, radial_field
-from magdyn.io.results import Run
 from magdyn.plots.style import legend, magnitude, note, shade
 from magdyn.plots.time_axis import time_axis
+from magdyn.results.run import Run
 
 _COLOURS = {"normal": "black", "reversed": "white", "neither": "tab:orange"}
 _UNSETTLED = {"color": "#fdf0d0", "linewidth": 0, "zorder": 0, "label": "not settled"}

@@ -10,8 +10,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from magdyn.arrays import Array
 from magdyn.diagnostics.round_off import ROUND_OFF
-from magdyn.io.results import Snapshot
 from magdyn.plots.style import NEGLIGIBLE, rms, shade
+from magdyn.results.snapshot import Snapshot
 
 _TITLES = {
     "meridional": "Longitude 0",
@@ -31,7 +31,7 @@ class Quantity(NamedTuple):
         return bool(abs(self.values).max() <= NEGLIGIBLE * self.whole)
 
 
-class Section:
+class CrossSection:
     """B and u in cylindrical components, by the names "B_s", "u_phi" and so on.
 
     "temperature" is the departure of Θ from its mean over each sphere, which would hide the rest.

@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from magdyn.arrays import Array
 from magdyn.diagnostics import surface_field
 from magdyn.errors import InputError
-from magdyn.inputs.geomagnetism import REFERENCE_RADIUS_KM
-from magdyn.io.geomag import read_model
-from magdyn.io.results import Snapshot
+from magdyn.geomag import read_model
 from magdyn.plots import surface
 from magdyn.plots.layout import Sheet, panel
 from magdyn.plots.style import NEGLIGIBLE, rms, shade
+from magdyn.results.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +30,8 @@ def figure(snapshot: Snapshot) -> Sheet:
     """The maps of the secular variation have the same degrees, and share their colour scale."""
     g, h = snapshot.secular_variation(snapshot.units.core_radius_km)
     shown = [Rates(1e-3 * (g - 1j * h), "Secular variation")]
-    fit = snapshot.settings["initial"].get("secular_variation", {})
-    degree = min(fit.get("degree", HIGHEST_DEGREE), snapshot.degree - 1)
+    fit = snapshot.problem.settings.initial.secular_variation
+    degree = min(fit.degree if fit else HIGHEST_DEGREE, snapshot.degree - 1)
     if observed := _observed(snapshot):
         shown.append(observed)
         degree = min(degree, np.flatnonzero(observed.coefficients.any(axis=1))[-1])
@@ -54,20 +53,20 @@ def figure(snapshot: Snapshot) -> Sheet:
 
 def _observed(snapshot: Snapshot) -> Rates | None:
     """The model's rates at the state's date or, if the model does not reach that, at the start."""
-    initial, date = snapshot.settings["initial"], snapshot.date
-    if date is None or not isinstance(initial.get("model"), str):
+    initial, date = snapshot.problem.settings.initial, snapshot.date
+    if date is None or initial.model is None:
         return None
     try:
-        model = read_model(initial["model"])
+        model = read_model(initial.model)
         if model.span is None or not model.span[0] <= date <= model.span[1]:
-            date = initial["epoch"]
+            date = initial.epoch
         g, h = model.rates(date)
     except InputError as error:
         log.warning("The secular variation is drawn without the model's: %s", error)
         return None
     if not (g.any() or h.any()):
         return None
-    units = snapshot.units.at_radius(initial.get("model_radius_km", REFERENCE_RADIUS_KM))
+    units = snapshot.units.at_radius(initial.model_radius_km)
     on_core = 1e3 * surface_field.on_core((g - 1j * h)[None], units)[0]
     return Rates(on_core, f"The model's in {date:.6g}")
 

@@ -3,11 +3,12 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from magdyn.io.results import Run, Snapshot
 from magdyn.plots import geostrophic, history, polarity, spectra, surface
 from magdyn.plots.layout import Panel, Shape, Sheet, panel
-from magdyn.plots.sections import Section
+from magdyn.plots.sections import CrossSection
 from magdyn.plots.style import sheet
+from magdyn.results.run import Run
+from magdyn.results.snapshot import Snapshot
 
 
 def summary(run: Run) -> Sheet:
@@ -57,14 +58,14 @@ def sections(snapshot: Snapshot, plane: str, vectors: str = "Bu") -> Sheet:
     """B above and u below. Θ, if there is one, has a column to itself."""
     names = [[f"{vector}_{axis}" for axis in ("s", "phi", "z")] for vector in vectors]
     names[0] += ["temperature"] * snapshot.has_temperature
-    section, is_flat = Section(snapshot, plane), plane == "equatorial"
+    section, is_flat = CrossSection(snapshot, plane), plane == "equatorial"
     shape: Shape = "disc" if is_flat else "half"
     rows = [[panel(section.draw, name, shape=shape) for name in row] for row in names]
     return Sheet(snapshot, (len(rows[0]) * (4.9 if is_flat else 3), 0.6 + 3.5 * len(rows)), rows)
 
 
 def zonal_means(snapshot: Snapshot, vectors: str = "Bu") -> Sheet:
-    section = Section(snapshot, "zonal")
+    section = CrossSection(snapshot, "zonal")
     row: list[Panel] = [panel(section.draw_with_lines, v, shape="half") for v in vectors]
     row += [panel(section.draw, "temperature", shape="half")] * snapshot.has_temperature
     return Sheet(snapshot, (3.8 * max(2, len(row)), 5.2), [row])
@@ -87,16 +88,16 @@ def movie_frame(snapshot: Snapshot) -> Figure:
 
 def _meridian(axes: Axes, snapshot: Snapshot) -> None:
     """The zonal mean of B, or one section of it if it has no mean."""
-    mean = Section(snapshot, "zonal")
+    mean = CrossSection(snapshot, "zonal")
     if mean.quantities["B_r"].negligible and mean.quantities["B_phi"].negligible:
-        Section(snapshot, "meridional").draw(axes, "B_phi")
+        CrossSection(snapshot, "meridional").draw(axes, "B_phi")
     else:
         mean.draw_with_lines(axes, "B")
 
 
 def _equator(axes: Axes, snapshot: Snapshot) -> None:
     """Θ if there is one. Otherwise u_s, or B where that is prescribed or negligible."""
-    section = Section(snapshot, "equatorial")
-    names = ["B_z", "B_s"] if "flow" in snapshot.settings["physics"] else ["u_s", "B_z", "B_s"]
+    section = CrossSection(snapshot, "equatorial")
+    names = ["B_z", "B_s"] if snapshot.problem.settings.physics.flow else ["u_s", "B_z", "B_s"]
     visible = next((name for name in names if not section.quantities[name].negligible), "B_phi")
     section.draw(axes, "temperature" if snapshot.has_temperature else visible)

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from magdyn.arrays import Array
 from magdyn.diagnostics.round_off import ROUND_OFF
 from magdyn.inputs.geomagnetism import surface_power
-from magdyn.io.results import Snapshot
 from magdyn.plots.style import legend, note
+from magdyn.results.snapshot import Snapshot
 
 _FAINTEST = 1e-16  # of the highest point
 #: A symmetry has decayed if its points lie so many decades below the line through the others.

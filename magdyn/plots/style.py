@@ -17,8 +17,8 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from magdyn.arrays import Array
-from magdyn.io.export.target import name_of
-from magdyn.io.results import Snapshot
+from magdyn.exports.target import name_of
+from magdyn.results.snapshot import Snapshot
 
 #: A field below this fraction of the vector that it belongs to is error, and is not magnified.
 NEGLIGIBLE = 1e-6

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from magdyn.arrays import Array
+from magdyn.geomag import shipped
 from magdyn.inputs.geomagnetism import REFERENCE_RADIUS_KM
-from magdyn.io.geomag import shipped
-from magdyn.io.results import Snapshot
 from magdyn.plots.style import shade
+from magdyn.results.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 
@@ -34,9 +34,8 @@ def map_grid(snapshot: Snapshot) -> tuple[Array, Array]:
 
 def finish_map(axes: Axes, snapshot: Snapshot, title: str) -> None:
     """Lines and labels. Longitudes are Earth's only in a run that started from its field."""
-    initial = snapshot.settings["initial"]
-    is_earths = initial.get("model_radius_km", REFERENCE_RADIUS_KM) == REFERENCE_RADIUS_KM
-    if "model" in initial and is_earths:
+    initial = snapshot.problem.settings.initial
+    if initial.model and initial.model_radius_km == REFERENCE_RADIUS_KM:
         _draw_coasts(axes)
     axes.set_xticks(np.radians(np.arange(-120, 121, 60)))
     axes.set_yticks(np.radians(np.arange(-60, 61, 30)))

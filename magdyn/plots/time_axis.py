@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from magdyn.inputs.years import YEARS
-from magdyn.io.results import Run, Snapshot
 from magdyn.plots.symbols import symbol_of
+from magdyn.results.run import Run
+from magdyn.results.snapshot import Snapshot
 
 _MOST_SYMBOLS = 3
 
@@ -36,7 +37,7 @@ def _years_above(axes: Axes, state: Snapshot, last: float) -> None:
         unit = next((name for name, size in YEARS.items() if last * years < 2e3 * size), "Myr")
         origin, scale, label = 0.0, years / YEARS[unit], f"time ({unit})"
     else:
-        origin, scale, label = state.settings["initial"]["epoch"], years, "calendar year"
+        origin, scale, label = state.date - state.years, years, "calendar year"
     functions: Any = (lambda t: origin + scale * t), (lambda value: (value - origin) / scale)
     above = axes.secondary_xaxis("top", functions)
     above.set_xlabel(label)

@@ -4,17 +4,18 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from magdyn.io.results import Run, Snapshot
 from magdyn.plots import geostrophic, history, sheets, spectra
 from magdyn.plots.layout import Panel, Sheet, panel
-from magdyn.plots.sections import Section
+from magdyn.plots.sections import CrossSection
 from magdyn.plots.style import sheet
+from magdyn.results.run import Run
+from magdyn.results.snapshot import Snapshot
 
 _HISTORY = history.flow_energy, history.power, history.drift
 
 
 def applies(snapshot: Snapshot) -> bool:
-    imposed = "imposed_field" in snapshot.settings["physics"]
+    imposed = snapshot.problem.settings.physics.imposed_field
     return not (snapshot.values["magnetic_energy"] or imposed)
 
 
@@ -43,7 +44,7 @@ def movie_frame(snapshot: Snapshot) -> Figure:
 
 
 def _planes(snapshot: Snapshot) -> list[Panel]:
-    equator, zonal = Section(snapshot, "equatorial"), Section(snapshot, "zonal")
+    equator, zonal = CrossSection(snapshot, "equatorial"), CrossSection(snapshot, "zonal")
     names = "temperature" if snapshot.has_temperature else "u_z", "u_s"
     discs = [panel(equator.draw, name, shape="disc") for name in names]
     return [*discs, panel(zonal.draw_with_lines, "u", shape="half")]

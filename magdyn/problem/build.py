@@ -1,25 +1,19 @@
-"""Turn settings into plain objects: a truncation, shapes, a system and a stepper."""
+"""Turn settings into plain objects: a truncation, units, shapes and a time scheme."""
 
 from collections.abc import Sequence
 
-from magdyn.arrays import Array
 from magdyn.inputs.geomagnetism import Units
 from magdyn.inputs.shapes import Shape, SurfaceShape
 from magdyn.inputs.states import FLOWS, IMPOSED_FIELDS, STARTS, named
 from magdyn.physics.dampings import recommended_viscosity
 from magdyn.physics.fields import FieldName
-from magdyn.physics.system import System
 from magdyn.settings.schema import Mode, Prescribed, Settings
-from magdyn.solvers.newton import Effort
 from magdyn.spectral.radial import Family
 from magdyn.spectral.truncation import Truncation
 from magdyn.stepping.bdf import BDF
 from magdyn.stepping.explicit import ETDRK4, Euler
 from magdyn.stepping.imex import IMEX
 from magdyn.stepping.stepper import Control, Stepper
-
-#: The fields that a state holds.
-Held = frozenset[FieldName]
 
 SCHEMES: dict[str, type[Stepper]] = {
     "implicit": BDF,
@@ -55,35 +49,9 @@ def initial_shapes(settings: Settings) -> list[Shape]:
     return shapes + shapes_of(initial.modes, "initial.modes")
 
 
-def has_temperature(settings: Settings, held: Held | None = None) -> bool:
-    """A run has Θ if buoyancy or a pattern of heat flux needs it, or its first state has one."""
-    if held is None:
-        held = frozenset(shape.field for shape in initial_shapes(settings))
-    return settings.physics.rayleigh != 0 or settings.physics.has_pattern or "temperature" in held
-
-
 def basis_of(settings: Settings, field: FieldName) -> Family:
     is_free = field == "temperature" and settings.physics.thermal_boundary == "flux"
     return "flux_temperature" if is_free else field
-
-
-def has_field(settings: Settings, held: Held | None = None) -> bool:
-    """A run with viscosity or inertia has no B if its first state holds other fields alone."""
-    physics, initial = settings.physics, settings.initial
-    if physics.is_magnetostrophic or physics.imposed_field:
-        return True
-    if held is not None:
-        return "magnetic" in held
-    given = {shape.field for shape in initial_shapes(settings)}
-    seeded = initial.model or initial.checkpoint or initial.noise
-    return bool(physics.alpha or physics.omega or seeded or "magnetic" in given or not given)
-
-
-def needs_field(settings: Settings) -> bool:
-    """Whether B = 0 would leave u_g without a value, or α or ω with nothing to act on."""
-    physics = settings.physics
-    effects = physics.alpha, physics.omega
-    return physics.is_magnetostrophic or any(effect and effect.amplitude for effect in effects)
 
 
 def geostrophic_viscosity_of(settings: Settings) -> float:
@@ -124,10 +92,6 @@ def is_tuned(settings: Settings) -> bool:
 def control_of(settings: Settings) -> Control:
     options = settings.time
     return Control(options.tolerance, options.step, options.max_order)
-
-
-def stepper_of(settings: Settings, system: System, stored: Array, effort: Effort) -> Stepper:
-    return SCHEMES[settings.time.scheme](system, control_of(settings), stored, effort)
 
 
 def _prescribed(

@@ -13,21 +13,18 @@ from magdyn.physics.terms.lorentz import ImposedLorentz, Lorentz
 from magdyn.physics.terms.omega import OmegaEffect
 from magdyn.physics.terms.viscosity import Viscosity
 from magdyn.problem.build import (
-    Held,
     basis_of,
     flow_of,
     geostrophic_viscosity_of,
-    has_field,
-    has_temperature,
     heat_flux_of,
     imposed_field_of,
 )
+from magdyn.problem.held import Held, has_field, has_temperature
 from magdyn.problem.profiles import (
     alpha_of,
     conductive_fall_of,
     gradient_of,
     omega_of,
-    warn_of_profiles,
 )
 from magdyn.settings.schema import Settings
 from magdyn.spectral.zonal import Profile
@@ -61,7 +58,6 @@ def equations_of(
         Diffusion(physics.roberts),
         HeatFlux(physics.roberts, heat_flux_of(settings)),
     ]
-    warn_of_profiles(settings)
     return Equations(
         [] if physics.flow else momentum,
         induction if has_field(settings, held) else [],

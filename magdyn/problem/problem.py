@@ -14,26 +14,24 @@ from functools import cached_property
 import numpy as np
 
 from magdyn.errors import InputError
-from magdyn.io.checkpoint import Checkpoint
 from magdyn.parallel.team import Team
 from magdyn.physics.equations import Equations
-from magdyn.physics.fields import FieldName
 from magdyn.physics.system import System
 from magdyn.problem.build import (
-    Held,
     basis_of,
     geostrophic_viscosity_of,
-    has_field,
-    has_temperature,
     is_tuned,
     truncation_of,
 )
 from magdyn.problem.equations import equations_of
-from magdyn.problem.profiles import warn_of_heat
+from magdyn.problem.held import Held, has_field, has_temperature, held_by
+from magdyn.problem.profiles import warn_of_heat, warn_of_profiles
 from magdyn.settings import config
 from magdyn.settings.schema import Physics, Settings
 from magdyn.spectral.truncation import Truncation
 from magdyn.spectral.zonal import Profile, sample
+from magdyn.storage import legacy
+from magdyn.storage.checkpoint import Checkpoint
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +51,10 @@ class Problem:
         cls, source: config.Config, overrides: config.Overrides, alpha: Profile | None = None
     ) -> Problem:
         return cls(config.load(source, overrides, custom_alpha=alpha is not None), alpha)
+
+    @classmethod
+    def of(cls, checkpoint: Checkpoint) -> Problem:
+        return cls(stored_settings(checkpoint), None, checkpoint, held_by(checkpoint))
 
     @classmethod
     def continuing(
@@ -133,7 +135,9 @@ class Problem:
         return self.truncation == other.truncation and essence(self) == essence(other)
 
     def equations(self, time: float = 0.0) -> Equations:
-        return equations_of(self.settings, self.alpha, time, self.held)
+        equations = equations_of(self.settings, self.alpha, time, self.held)
+        warn_of_profiles(self.settings)
+        return equations
 
     def system(self, team: Team, time: float = 0.0) -> System:
         with team.together():
@@ -142,25 +146,12 @@ class Problem:
         return System(self.truncation, equations, team, tuned=is_tuned(self.settings))
 
 
-def held_by(checkpoint: Checkpoint) -> Held:
-    """A run with no field stores B = 0, which does not count."""
-    held: set[FieldName] = set()
-    if checkpoint.header.series["magnetic_energy"]:
-        held.add("magnetic")
-    if checkpoint.thermal_basis:
-        held.add("temperature")
-    return frozenset(held)
-
-
 def stored_settings(checkpoint: Checkpoint) -> Settings:
     try:
         settings = config.load(tomllib.loads(checkpoint.header.settings))
     except InputError as error:
         raise InputError(f"{checkpoint.path} holds settings that cannot be used: {error}") from None
-    expected = truncation_of(settings)
-    # Up to 0.2.0 the default K was one higher at an odd degree.
-    earlier = replace(expected, geostrophic_modes=(expected.velocity_degree - 1) // 2)
-    if checkpoint.truncation not in (expected, earlier):
+    if checkpoint.truncation not in legacy.stored_truncations(truncation_of(settings)):
         raise InputError(
             f"{checkpoint.path} is not a valid checkpoint: its settings give another resolution "
             "than its fields have"

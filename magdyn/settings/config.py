@@ -19,11 +19,11 @@ from magdyn.arguments import native
 from magdyn.errors import InputError
 from magdyn.inputs.geomagnetism import Units
 from magdyn.inputs.years import years_in
-from magdyn.io import toml
-from magdyn.io.checkpoint_header import LARGEST_DEGREE
-from magdyn.io.text import UNKNOWN, printable, read_text
 from magdyn.settings.schema import SIMULATED_TIMES, Section, SecularVariation, Settings
 from magdyn.settings.spelling import matching, nearest
+from magdyn.storage import toml
+from magdyn.storage.checkpoint_header import LARGEST_DEGREE
+from magdyn.storage.text import UNKNOWN, printable, read_text
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any]

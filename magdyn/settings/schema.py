@@ -15,9 +15,9 @@ from magdyn.inputs.functions import NAMES
 from magdyn.inputs.geomagnetism import REFERENCE_RADIUS_KM, Units
 from magdyn.inputs.profiles import PROFILES
 from magdyn.inputs.states import FLOWS, IMPOSED_FIELDS, STARTS
-from magdyn.io.conversion import unit_of
 from magdyn.settings.durations import seconds
 from magdyn.settings.spelling import one_of
+from magdyn.storage.conversion import unit_of
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]

@@ -5,10 +5,11 @@ import math
 
 from magdyn.diagnostics.measurement import kinetic_spectrum, tail
 from magdyn.diagnostics.turbulence import TURBULENT, is_flat, is_forecast
-from magdyn.problem.initial import ENERGIES
+from magdyn.initial.regrid import ENERGIES
 from magdyn.simulation.decay_alarm import DecayAlarm
 from magdyn.simulation.flow_alarm import FlowAlarm
-from magdyn.simulation.reporting import time_text
+from magdyn.simulation.loop import Observer
+from magdyn.simulation.progress import time_text
 from magdyn.simulation.state import Simulation
 
 log = logging.getLogger(__name__)
@@ -29,17 +30,17 @@ SPIN_UP = 4.0
 EARLY = 0.1
 
 
-class Alarms:
+class Alarms(Observer):
     """`subject` begins each warning. By default that is the time."""
 
     def __init__(self, simulation: Simulation, subject: str | None = None) -> None:
         self._simulation, self._subject = simulation, subject
         self._flow = FlowAlarm(simulation.settings, simulation.time)
         self.decay = DecayAlarm(simulation.settings.physics)
+        self.every = simulation.settings.output.series_every
         self._said_tail = self._said_flat = False
 
-    def check(self) -> None:
-        """Call it with each row of the tables, on all ranks."""
+    def on_schedule(self) -> None:
         simulation = self._simulation
         subject = self._subject or f"t = {time_text(simulation.settings, simulation.time)}"
         if sentences := self._under_resolution():
@@ -68,7 +69,7 @@ class Alarms:
                 f"{name} energy. Try resolution.degree = {advised}"
             )
         if is_developed and not (physics.ekman or self._said_flat):
-            kinetic = kinetic_spectrum(system, simulation.flow())
+            kinetic = kinetic_spectrum(system.flows, simulation.flow())
             if is_flat(kinetic):
                 self._said_flat = True
                 sentences.append(
@@ -83,7 +84,9 @@ class Alarms:
         if self._subject or not ends_as_forecast(simulation, settings.time.end or 0.0):
             return True
         is_early = simulation.time * settings.physics.eta * reynolds < EARLY
-        return not is_early and is_flat(kinetic_spectrum(simulation.system, simulation.flow()))
+        return not is_early and is_flat(
+            kinetic_spectrum(simulation.system.flows, simulation.flow())
+        )
 
     def _worst_tail(self, speed: float) -> tuple[float, float, str]:
         """The tail that is furthest over its limit: their ratio, the tail, and whose it is."""
@@ -107,7 +110,7 @@ class Alarms:
 def ends_as_forecast(simulation: Simulation, end: float) -> bool:
     """Whether the run is a forecast, if it ends at this time. All ranks call it."""
     settings, series = simulation.settings, simulation.measure().series
-    spectrum = kinetic_spectrum(simulation.system, simulation.flow())
+    spectrum = kinetic_spectrum(simulation.system.flows, simulation.flow())
     inherited = spectrum if settings.initial.checkpoint else None
     return is_forecast(end * settings.physics.eta, series["magnetic_reynolds"], inherited)
 

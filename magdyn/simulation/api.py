@@ -6,9 +6,10 @@ from typing import Any
 from magdyn.arguments import as_path
 from magdyn.errors import InputError
 from magdyn.inputs.functions import Functions
-from magdyn.io.results import Run
+from magdyn.results.run import Run
 from magdyn.settings.config import Config, Overrides
-from magdyn.simulation.launch import job
+from magdyn.simulation import launch
+from magdyn.simulation.job import job
 from magdyn.simulation.origin import Location
 from magdyn.spectral.zonal import Profile
 
@@ -38,7 +39,7 @@ def run(
     with job(comm, quiet) as work:
         with work.team.together():
             _require_config(config)
-        return Run(work.start(config, output, overrides or {}, alpha, fields).folder)
+        return Run(launch.start(work, config, output, overrides or {}, alpha, fields).folder)
 
 
 def restart(
@@ -52,7 +53,7 @@ def restart(
 ) -> Run:
     """Go on from a run's folder, a checkpoint or a `Run`. The rest is as for `run`."""
     with job(comm, quiet) as work:
-        return Run(work.restart(source, output, overrides or {}, alpha).folder)
+        return Run(launch.restart(work, source, output, overrides or {}, alpha).folder)
 
 
 def open(path: Location) -> Run:

@@ -8,8 +8,8 @@ import logging
 from collections.abc import Callable, Iterable, Sequence
 from itertools import takewhile
 
-from magdyn.io.table import Row
 from magdyn.settings.schema import Physics
+from magdyn.storage.table import Row
 
 log = logging.getLogger(__name__)
 

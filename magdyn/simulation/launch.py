@@ -1,44 +1,40 @@
 """Start and restart runs: check the input, build the system, claim the folder, and loop."""
 
-from __future__ import annotations
-
 import logging
-import os
-import sys
-import traceback
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from magdyn.arguments import as_path
-from magdyn.errors import InputError, MagdynError
+from magdyn.errors import InputError
+from magdyn.initial.flows import require_restartable
+from magdyn.initial.given import projected
+from magdyn.initial.start import Start
 from magdyn.inputs.functions import Functions, names_of
-from magdyn.io.changes import Change
-from magdyn.io.checkpoint_writer import describe_writing
-from magdyn.io.folder import Folder, shared_checkpoint
-from magdyn.io.past_rows import PastRows
-from magdyn.parallel.launcher import check_launcher, one_thread
 from magdyn.parallel.team import Team
 from magdyn.physics.fields import FieldName
-from magdyn.physics.system import System
-from magdyn.problem.build import geostrophic_viscosity_of, truncation_of
-from magdyn.problem.flows import require_restartable
-from magdyn.problem.given import projected
-from magdyn.problem.initial import Start
+from magdyn.problem.build import geostrophic_viscosity_of
 from magdyn.problem.problem import Problem, stored_settings
-from magdyn.problem.resources import require_memory
 from magdyn.settings import config
 from magdyn.settings.schema import Settings
-from magdyn.simulation.loop import Loop
+from magdyn.simulation.alarms import Alarms
+from magdyn.simulation.job import Job
+from magdyn.simulation.loop import Observer, Stopped, step_to
 from magdyn.simulation.origin import Location, Origin
-from magdyn.simulation.reporting import Journal
+from magdyn.simulation.output import Checkpoints, History, Tables
+from magdyn.simulation.progress import RunProgress, time_text
+from magdyn.simulation.resources import require_memory
 from magdyn.simulation.schedule import require_modest_output
 from magdyn.simulation.state import Simulation, is_unchanged
-from magdyn.simulation.stopping import Watch
-from magdyn.spectral.zonal import Profile, sample
-from magdyn.version import __version__
+from magdyn.spectral.zonal import Profile
+from magdyn.storage import legacy
+from magdyn.storage.changes import Change, write_changes
+from magdyn.storage.checkpoint_header import Header
+from magdyn.storage.checkpoint_writer import describe_writing
+from magdyn.storage.folder import Folder, shared_checkpoint
+from magdyn.storage.text import draft_of, publish, writing
 
 log = logging.getLogger(__name__)
 
@@ -48,25 +44,76 @@ class Outcome(NamedTuple):
     finished: bool
 
 
-@contextmanager
-def job(comm: Any = None, quiet: bool = False) -> Iterator[Job]:
-    """Threads, signals and the log, set up for a run and put back afterwards."""
-    team = Team.world() if comm is None else Team(comm)
-    if comm is None:
-        check_launcher(team.size)
-    watch, journal = Watch(team), Journal(team.is_root, quiet)
-    with one_thread(), watch.listening(), journal.listening(), ExitStack() as locks:
-        try:
-            yield Job(team, watch, journal, locks, locks.enter_context(ExitStack()))
-        except MagdynError as error:
-            log.error("%s", error, extra={"console": False})
-            raise
-        except BaseException:
-            if team.size > 1:  # the other ranks would wait for this one for ever
-                traceback.print_exc()
-                sys.stderr.flush()
-                team.abort(1)
-            raise
+def start(
+    job: Job,
+    source: config.Config,
+    output: Location | None,
+    overrides: config.Overrides,
+    alpha: Profile | None = None,
+    fields: Functions | None = None,
+) -> Outcome:
+    problem, folder = read(job, source, output, overrides, alpha)
+    simulation = _first_state(job, problem, {} if fields is None else fields, folder)
+    job.claim(folder, is_new=True)
+    return _finish(job, simulation, folder, _observers(job, simulation, folder, {}, [], save=True))
+
+
+def restart(
+    job: Job,
+    source: Location,
+    output: Location | None,
+    overrides: config.Overrides,
+    alpha: Profile | None = None,
+) -> Outcome:
+    job.require_agreement(source, output, overrides, alpha)
+    team, path = job.team, as_path(source, "source")
+    origin = team.on_root(lambda: Origin.locate(path, output, job.locks))
+    folder, checkpoint, save = origin.folder, origin.checkpoint, True
+    changes: list[Change] = []
+    with ExitStack() as files:
+        with team.together():
+            history = origin.tables(files) if team.is_root else {}
+            if checkpoint:
+                checkpoint.hold()
+                files.callback(checkpoint.release)
+        if checkpoint is None:  # killed before its first
+            settings = team.on_root(lambda: Problem.new(folder.config, overrides, alpha).settings)
+            simulation = _first_state(job, Problem(settings, alpha), {})
+        else:
+            problem = Problem.continuing(checkpoint, overrides, alpha)
+            old, unchanged = stored_settings(checkpoint), is_unchanged(problem)
+            if checkpoint.header.time >= (problem.settings.time.end or 0.0) and unchanged:
+                log.info(
+                    "Nothing to do: the run has finished, at t = %g. To go on, add --set "
+                    "time.end=...",
+                    checkpoint.header.time,
+                )
+                return Outcome(path, True)
+            simulation, changes = _resumed(job, origin, problem, overrides, unchanged)
+            save = not origin.in_place or problem.settings != old or not unchanged
+            if origin.in_place:
+                team.on_root(lambda: origin.tidy(old))
+        if origin.in_place:
+            job.work_in(folder)
+        else:
+            job.claim(folder, is_new=True)
+        observers = _observers(job, simulation, folder, history, changes, save)
+    return _finish(job, simulation, folder, observers)
+
+
+def read(
+    job: Job,
+    source: config.Config,
+    output: Location | None,
+    overrides: config.Overrides,
+    alpha: Profile | None = None,
+) -> tuple[Problem, Folder]:
+    job.require_agreement(source, output, overrides, alpha)
+    settings = job.team.on_root(lambda: Problem.new(source, overrides, alpha).settings)
+    name = "run" if isinstance(source, Mapping) else Path(source).stem
+    return Problem(settings, alpha), Folder(
+        Path("output", name) if output is None else Path(output)
+    )
 
 
 def checked(
@@ -92,212 +139,112 @@ def checked(
     return replace(problem, settings=settings, held=start.held), start
 
 
-@dataclass
-class Job:
-    team: Team
-    watch: Watch
-    journal: Journal
-    locks: ExitStack
-    #: The files of the tables that a restart goes on from, until it has done so.
-    tables: ExitStack
-
-    def start(
-        self,
-        source: config.Config,
-        output: Location | None,
-        overrides: config.Overrides,
-        alpha: Profile | None = None,
-        fields: Functions | None = None,
-    ) -> Outcome:
-        return self._start(*self.read(source, output, overrides, alpha), fields=fields)
-
-    def read(
-        self,
-        source: config.Config,
-        output: Location | None,
-        overrides: config.Overrides,
-        alpha: Profile | None = None,
-    ) -> tuple[Problem, Folder]:
-        self.require_agreement(source, output, overrides, alpha)
-        settings = self.team.on_root(lambda: Problem.new(source, overrides, alpha).settings)
-        name = "run" if isinstance(source, Mapping) else Path(source).stem
-        folder = Folder(Path("output", name) if output is None else Path(output))
-        return Problem(settings, alpha), folder
-
-    def restart(
-        self,
-        source: Location,
-        output: Location | None,
-        overrides: config.Overrides,
-        alpha: Profile | None = None,
-    ) -> Outcome:
-        self.require_agreement(source, output, overrides, alpha)
-        team, path = self.team, as_path(source, "source")
-        origin = team.on_root(lambda: Origin.locate(path, output, self.locks))
-        if origin.checkpoint is None:  # killed before its first checkpoint
-            file = origin.folder.config
-            settings = team.on_root(lambda: Problem.new(file, overrides, alpha).settings)
-            with team.together():
-                history = origin.tables(self.tables) if team.is_root else {}
-            return self._start(Problem(settings, alpha), origin.folder, history)
-        with team.together():
-            origin.checkpoint.hold()
-        header, old = origin.checkpoint.header, stored_settings(origin.checkpoint)
-        problem = Problem.continuing(origin.checkpoint, overrides, alpha)
-        settings, unchanged = problem.settings, is_unchanged(problem)
-        if header.time >= (settings.time.end or 0.0) and unchanged:
-            log.info(
-                "Nothing to do: the run has finished, at t = %g. To go on, add --set time.end=...",
-                header.time,
-            )
-            return Outcome(path, True)
-
-        require_restartable(header, old, settings)
-        require_modest_output(settings, header.time)
-        require_memory(settings, team)
-        with team.together():
-            history = origin.tables(self.tables) if team.is_root else {}
-            changes = origin.changes(old, settings, alpha) if team.is_root else []
-        system = self.build(problem, header.time)
-        log.info("Restarting from %s at t = %g", origin.checkpoint.path, header.time)
-        for key, value in overrides.items():
-            log.info("Set %s = %r", key, value)
-        if header.code_version == "0.2.0" and "numerics.geostrophic_viscosity" not in overrides:
-            _warn_of_old_viscosity(old)
-        try:
-            simulation = Simulation.resume(problem, system, unchanged)
-        except (KeyError, TypeError) as error:
-            raise InputError(
-                f"{origin.checkpoint.path} is not a valid checkpoint: the time scheme cannot go on "
-                f"from what it holds ({error!r})"
-            ) from error
-        origin.checkpoint.release()
-        if origin.in_place:
-            team.on_root(lambda: origin.tidy(old))
-        else:
-            self._claim(origin.folder)
-        is_new = not origin.in_place or settings != old or not unchanged
-        return self._loop(simulation, origin.folder, history, is_new, changes)
-
-    def require_agreement(
-        self,
-        source: config.Config,
-        output: Location | None,
-        overrides: config.Overrides,
-        alpha: Profile | None,
-    ) -> None:
-        """The root's arguments are the ones used, so no other rank may have different ones."""
-        with self.team.together():
-            if not isinstance(source, Mapping):
-                as_path(source, "source")
-            if output is not None:
-                as_path(output, "output", "a path")
-        if self.team.size == 1:
-            return
-        with self.team.together():
-            given = config.plain(source) if isinstance(source, Mapping) else os.path.abspath(source)
-            changes = {key: config.plain(value) for key, value in overrides.items()}
-            samples = alpha and sample(alpha, 8).tolist()
-        folder = None if output is None else os.path.abspath(output)
-        self.team.require_same(input=given, overrides=changes, alpha=samples, output=folder)
-
-    def _start(
-        self,
-        problem: Problem,
-        folder: Folder,
-        old_rows: dict[str, PastRows] | None = None,
-        fields: Functions | None = None,
-    ) -> Outcome:
-        """`old_rows` is given for a run that begins again in its own folder, which is locked."""
-        claimed = old_rows is not None
-        functions = {} if fields is None else fields
-        with self.team.together():
-            names = names_of(functions)
-        self.team.require_same(fields=names)
-        require_memory(problem.settings, self.team)
-        problem, start = checked(self.team, problem, names)
-        if not claimed:
-            self.team.on_root(folder.require_unused)
-        given = self.team.on_root(lambda: projected(functions, problem.settings))
-        system = self.build(problem)
-        simulation = Simulation(problem, system, start.first_state(system, given))
-        if start.checkpoint:
-            start.checkpoint.release()
-        if not claimed:
-            self._claim(folder)
-        return self._loop(simulation, folder, old_rows or {}, save=True, changes=[])
-
-    def build(self, problem: Problem, time: float = 0.0) -> System:
-        system = problem.system(self.team, time)
-        settings, equations = problem.settings, system.equations
-        log.info("magdyn %s on %d rank(s)", __version__, self.team.size)
-        truncation, transform = system.truncation, system.operators.transform
-        angles = transform.outermost
-        log.info(
-            "Degree %d, m up to %d, %d enforced torques, grid %d x %d x %d, %s scheme",
-            *(truncation.degree, truncation.m_max, system.constraints),
-            *(
-                len(transform.radii),
-                len(angles.colatitudes),
-                angles.longitudes,
-                settings.time.scheme,
-            ),
-        )
-        if truncation != (usual := truncation_of(settings)):
-            log.warning(
-                "The run keeps its resolution.geostrophic_modes = %d, at which an odd degree can "
-                "be nearly singular. If u_g grows or the step collapses, set it to %d",
-                *(truncation.geostrophic_modes, usual.geostrophic_modes),
-            )
-        if not settings.physics.is_magnetostrophic:
-            log.info(
-                "E = %g and Ro = %g, so no constraint holds the field to a Taylor state",
-                *(settings.physics.ekman, settings.physics.rossby),
-            )
-        if "magnetic" not in system.fields:
-            log.info("The run has no magnetic field")
-        if c := equations.geostrophic_viscosity:
-            log.info("The geostrophic viscosity is on: %.3g |B|²/(ηD⁶) acts on u_g", c)
-        if equations.imposed_field:
-            log.info("The imposed field is held fixed: its own J0 x B0 and alpha B0 are left out")
-        omits_rotation = equations.momentum and not equations.inertia
-        if omits_rotation and any(part.m for part in equations.imposed_field):
-            log.warning(
-                "The imposed field is not axisymmetric, so a rigid rotation would matter, and none "
-                "is computed. The result is valid only while net_torque in series.csv is negligible"
-            )
-        return system
-
-    def _claim(self, folder: Folder) -> None:
-        def claim() -> None:
-            self.locks.enter_context(folder.locked())
-            folder.require_unused()
-
-        self.team.on_root(claim)
-
-    def _loop(
-        self,
-        simulation: Simulation,
-        folder: Folder,
-        history: dict[str, PastRows],
-        save: bool,
-        changes: list[Change],
-    ) -> Outcome:
-        self.journal.keep_in(folder.log)
-        log.info("Output goes to %s. %s", folder.path, describe_writing(self.team))
-        if drag := simulation.system.equations.drag:
-            log.info("The drag is %g, so the field is not held to a Taylor state", drag)
-        loop = Loop(simulation, folder, self.watch, self.journal)
-        loop.begin(history, save, changes)
-        self.tables.close()
-        return Outcome(folder.path, loop.run())
+def _first_state(
+    job: Job, problem: Problem, functions: Functions, new_folder: Folder | None = None
+) -> Simulation:
+    with job.team.together():
+        names = names_of(functions)
+    job.team.require_same(fields=names)
+    require_memory(problem.settings, job.team)
+    problem, start = checked(job.team, problem, names)
+    if new_folder:
+        job.team.on_root(new_folder.require_unused)
+    given = job.team.on_root(lambda: projected(functions, problem.settings))
+    system = job.build(problem)
+    return Simulation(problem, system, start.first_state(system, given))
 
 
-def _warn_of_old_viscosity(stored: Settings) -> None:
-    strength, eta = geostrophic_viscosity_of(stored), stored.physics.eta
-    if strength and eta != 1:
+def _resumed(
+    job: Job, origin: Origin, problem: Problem, overrides: config.Overrides, unchanged: bool
+) -> tuple[Simulation, list[Change]]:
+    """With the changes of settings that have led to it."""
+    assert origin.checkpoint is not None
+    header, old, settings = (
+        origin.checkpoint.header,
+        stored_settings(origin.checkpoint),
+        problem.settings,
+    )
+    require_restartable(header, old, settings)
+    require_modest_output(settings, header.time)
+    require_memory(settings, job.team)
+    changes = job.team.on_root(lambda: origin.changes(old, settings, problem.function))
+    system = job.build(problem, header.time)
+    log.info("Restarting from %s at t = %g", origin.checkpoint.path, header.time)
+    for key, value in overrides.items():
+        log.info("Set %s = %r", key, value)
+    if "numerics.geostrophic_viscosity" not in overrides:
+        _warn_of_old_viscosity(header, old)
+    return Simulation.resume(problem, system, unchanged), changes
+
+
+def _observers(
+    job: Job,
+    simulation: Simulation,
+    folder: Folder,
+    history: History,
+    changes: list[Change],
+    save: bool,
+) -> list[Observer]:
+    """Bring a folder up to the present, and list what happens after each step, in order.
+
+    With config.toml and no checkpoint, a run restarts from its initial state. A branch must not,
+    so its config.toml stays a draft until its first checkpoint is there.
+    """
+    log.info("Output goes to %s. %s", folder.path, describe_writing(job.team))
+    if drag := simulation.system.equations.drag:
+        log.info("The drag is %g, so the field is not held to a Taylor state", drag)
+    tables, alarms, draft = Tables(simulation, folder), Alarms(simulation), draft_of(folder.config)
+    checkpoints = Checkpoints(simulation, folder, tables, job.watch)
+    job.watch.wall_limit = simulation.settings.time.wall_limit
+
+    def name_config() -> None:
+        with writing(folder.config):
+            if draft.exists():
+                publish(draft, folder.config)
+
+    def begin() -> None:
+        if "series" in history:
+            last_change = max((c.time for c in changes if c.alters_results), default=0.0)
+            is_same_log = folder.table("series").exists()
+            alarms.decay.recall(history["series"].newest_first, last_change, is_same_log)
+        with writing(folder.config):
+            draft.write_text(config.dump(simulation.settings), encoding="utf-8")
+        if simulation.step == 0:
+            name_config()
+
+    job.team.on_root(begin)
+    alarms.on_schedule()
+    tables.open(history, changes)
+    job.team.on_root(lambda: write_changes(folder.changes, changes))
+    if save:
+        checkpoints.save()
+    job.team.on_root(name_config)
+    return [alarms, tables, checkpoints, job.watch]
+
+
+def _finish(job: Job, simulation: Simulation, folder: Folder, observers: list[Observer]) -> Outcome:
+    end = simulation.settings.time.end or 0.0
+    try:
+        with closing(RunProgress(job.journal, simulation, end)) as progress:
+            step_to(simulation, end, [progress, *observers])
+    except Stopped as reason:
+        if simulation.time < end:
+            now = time_text(simulation.settings, simulation.time)
+            log.info("Stopped by %s at t = %s, with a checkpoint", reason, now)
+            return Outcome(folder.path, False)
+    log.info(
+        "Finished at t = %s, after %d steps",
+        time_text(simulation.settings, simulation.time),
+        simulation.step,
+    )
+    return Outcome(folder.path, True)
+
+
+def _warn_of_old_viscosity(header: Header, stored: Settings) -> None:
+    strength = geostrophic_viscosity_of(stored)
+    if (former := strength * legacy.viscosity_factor(header, stored.physics.eta)) != strength:
         log.warning(
-            "Release 0.2.0 did not divide the geostrophic viscosity by physics.eta, so this run's "
+            "Release %s did not divide the geostrophic viscosity by physics.eta, so this run's "
             "now changes. numerics.geostrophic_viscosity = %g keeps it as it was",
-            strength * eta,
+            *(header.code_version, former),
         )

@@ -12,7 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from magdyn.errors import InputError
-from magdyn.io.changes import (
+from magdyn.problem.build import units_of
+from magdyn.settings import config
+from magdyn.settings.schema import Settings
+from magdyn.spectral.zonal import Profile, sample
+from magdyn.storage import legacy
+from magdyn.storage.changes import (
     ALPHA_FUNCTION,
     Change,
     alpha_label,
@@ -21,15 +26,10 @@ from magdyn.io.changes import (
     leading_to,
     read_changes,
 )
-from magdyn.io.checkpoint import Checkpoint
-from magdyn.io.folder import TABLES, Folder, find_checkpoint, unused
-from magdyn.io.old_changes import recovered_changes
-from magdyn.io.past_rows import PastRows
-from magdyn.io.text import require_reachable, writing
-from magdyn.problem.build import units_of
-from magdyn.settings import config
-from magdyn.settings.schema import Settings
-from magdyn.spectral.zonal import Profile, sample
+from magdyn.storage.checkpoint import Checkpoint
+from magdyn.storage.folder import TABLES, Folder, find_checkpoint, unused
+from magdyn.storage.past_rows import PastRows
+from magdyn.storage.text import require_reachable, writing
 
 log = logging.getLogger(__name__)
 
@@ -109,7 +109,7 @@ class Origin(NamedTuple):
                 header.time,
             )
         record = self.home.changes
-        past = read_changes(record) if record.exists() else recovered_changes(self.home)
+        past = read_changes(record) if record.exists() else legacy.recovered_changes(self.home)
         return leading_to(past, old, header.step, header.time) + made
 
     def tidy(self, stored: Settings) -> None:

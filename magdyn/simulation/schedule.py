@@ -1,6 +1,7 @@
 """The times that a run must meet exactly."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -18,8 +19,8 @@ _MOST = {"series_every": (1e7, "rows"), "checkpoint_every": (1e5, "checkpoints")
 
 class Event(NamedTuple):
     time: float
-    row: bool
-    checkpoint: bool
+    #: For each interval, whether this is a multiple of it.
+    due: list[bool]
 
 
 def next_multiple(time: float, interval: float) -> float:
@@ -55,16 +56,13 @@ def require_modest_output(settings: Settings, start: float) -> None:
             )
 
 
-def next_event(settings: Settings, time: float) -> Event:
-    """What is due next. It depends on the time alone, so a restart meets the same events."""
-    output, end = settings.output, settings.time.end or 0.0
-    row, save = (
-        next_multiple(time, every) for every in (output.series_every, output.checkpoint_every)
-    )
-    switch = settings.physics.drag_until if settings.physics.drag_at(time) else None
-    fixed = end if switch is None else min(end, switch)
-    due = min(row, save)
-    slack = _slack(due, min(output.series_every, output.checkpoint_every))
-    if fixed <= due + slack:
-        due = fixed
-    return Event(due, row <= due + slack or due == end, save <= due + slack or due == end)
+def next_event(time: float, intervals: Sequence[float], limit: float) -> Event:
+    """The next multiple of any interval, or else the limit.
+
+    It depends on the time alone, so a restart meets the same events.
+    """
+    multiples = [next_multiple(time, every) if every < math.inf else every for every in intervals]
+    first = min([limit, *multiples])
+    slack = _slack(first, min((every for every in intervals if every < math.inf), default=0.0))
+    event = limit if limit <= first + slack else first
+    return Event(event, [multiple <= event + slack for multiple in multiples])

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 import logging
+import math
 from dataclasses import asdict, replace
 from pathlib import Path
 
+import numpy as np
+
 from magdyn.arrays import Array
 from magdyn.diagnostics.measurement import Diagnostics, Measurement
-from magdyn.io.checkpoint import dataset_of
-from magdyn.io.checkpoint_header import MAIN, Header
-from magdyn.io.checkpoint_writer import Contents, write_checkpoint
+from magdyn.errors import InputError
+from magdyn.initial.flows import adopt_flow
+from magdyn.initial.regrid import regridded, taylor_state
 from magdyn.physics.fields import FieldName
 from magdyn.physics.flow_space import Flow
 from magdyn.physics.system import System
-from magdyn.problem.build import control_of, stepper_of, units_of
-from magdyn.problem.flows import adopt_flow
-from magdyn.problem.initial import regridded, taylor_state
+from magdyn.problem.build import SCHEMES, control_of, units_of
 from magdyn.problem.problem import Problem
+from magdyn.results.snapshot import Snapshot
 from magdyn.settings import config
 from magdyn.solvers.newton import Effort
 from magdyn.spectral.space import Space
 from magdyn.spectral.zonal import sample
 from magdyn.stepping.stepper import Memory
+from magdyn.storage.checkpoint import Checkpoint, CheckpointInMemory, dataset_of
+from magdyn.storage.checkpoint_header import MAIN, MEMORY_VERSION, Header, is_known_memory
+from magdyn.storage.checkpoint_writer import Contents, write_checkpoint
 from magdyn.version import __version__
 
 log = logging.getLogger(__name__)
@@ -34,7 +39,7 @@ FAINTEST_FIELD = 1e-130
 def is_unchanged(problem: Problem) -> bool:
     """Whether the memory of its checkpoint's time scheme still holds under a problem."""
     assert problem.checkpoint is not None
-    old = Problem.continuing(problem.checkpoint, {})
+    old = Problem.of(problem.checkpoint)
     schemes = [(p.settings.time.scheme, control_of(p.settings)) for p in (old, problem)]
     return schemes[0] == schemes[1] and problem.same_equations(old, problem.checkpoint.header.time)
 
@@ -47,14 +52,16 @@ class Simulation:
         stored: Array,
         clock: tuple[float, int, float] = (0.0, 0, 0.0),
         effort: Effort | None = None,
+        flow: Flow | None = None,
     ) -> None:
-        self.problem, self.system = problem, system
+        """`flow` is the state's, if a better one is known than the stepper would find."""
+        self.problem, self.system, self.team = problem, system, system.team
         self.settings = settings = problem.settings
         self.time, self.step, self.dt = clock
         self._units = units_of(settings)
         self._begin(stored, effort or Effort())
         self._measured: Measurement | None = None
-        self._flow: Flow | None = None  # as of the last measurement
+        self._flow = flow
 
     @classmethod
     def resume(cls, problem: Problem, system: System, unchanged: bool) -> Simulation:
@@ -64,27 +71,41 @@ class Simulation:
         header = checkpoint.header
         stored = regridded(system, checkpoint)
         if not unchanged:
-            adopt_flow(system, stored)
+            adopt_flow(system.flows, system.fields.part(stored, "velocity"))
             if not system.equations.drag:
                 stored = taylor_state(system, stored, False, header.geostrophic)
         effort = Effort(**{name: int(header.series.get(name, 0)) for name in asdict(Effort())})
         clock = header.time, header.step, header.series["dt"]
         simulation = cls(problem, system, stored, clock, effort)
-        if unchanged:
-            memory = Memory(header.stepper)
-            with system.team.together():
-                for name in set(header.contents["magnetic"]) - {MAIN}:
-                    memory.states[name] = system.fields.join(
-                        {
-                            n: checkpoint.read(s, dataset_of(n, name))
-                            for n, s in system.fields.items()
-                        }
-                    )
-                for name in header.contents["velocity"]:
-                    if name.startswith("past_"):
-                        memory.velocities[name] = checkpoint.read(system.velocity, name)
-            simulation.stepper.restore(memory)
+        if unchanged and is_known_memory(header.stepper):
+            simulation._recall(checkpoint)
+        elif unchanged:
+            log.info("The time scheme's memory is of another version, so the scheme starts afresh")
         return simulation
+
+    def _recall(self, checkpoint: Checkpoint) -> None:
+        header, fields = checkpoint.header, self.system.fields
+        memory = Memory(header.stepper)
+        with self.team.together():
+            for name in set(header.contents["magnetic"]) - {MAIN}:
+                parts = {n: checkpoint.read(s, dataset_of(n, name)) for n, s in fields.items()}
+                memory.states[name] = fields.join(parts)
+            for name in header.contents["velocity"]:
+                if name.startswith("past_"):
+                    memory.velocities[name] = checkpoint.read(self.system.velocity, name)
+        try:
+            self.stepper.restore(memory)
+        except (KeyError, TypeError) as error:
+            raise InputError(
+                f"{checkpoint.path} is not a valid checkpoint: the time scheme cannot go on from "
+                f"what it holds ({error!r})"
+            ) from error
+
+    @property
+    def next_change(self) -> float:
+        """The time at which the equations change, if they will."""
+        until = self.settings.physics.drag_until
+        return until if self.system.equations.drag and until is not None else math.inf
 
     def advance(self, target: float) -> None:
         """Take one step towards a time, and land on it exactly."""
@@ -92,7 +113,7 @@ class Simulation:
         self.dt = self.stepper.advance(span)
         self.time = target if self.dt == span else self.time + self.dt
         self.step += 1
-        self._measured = None
+        self._measured = self._flow = None
         if self._field_has_died():
             self._drop_field()
         if self.system.equations.drag and not self.settings.physics.drag_at(self.time):
@@ -100,14 +121,15 @@ class Simulation:
             self._change_equations(self.stepper.flow().geostrophic.tolist())
 
     def _begin(self, stored: Array, effort: Effort) -> None:
-        self.stepper = stepper_of(self.settings, self.system, stored, effort)
+        scheme = SCHEMES[self.settings.time.scheme]
+        self.stepper = scheme(self.system, control_of(self.settings), stored, effort)
         self._diagnostics = Diagnostics(self.system, self._units)
 
     def _change_equations(self, amplitudes: list[float]) -> None:
         """Go on under the equations as they now are, from the nearest state they allow."""
         parts, effort = self.system.fields.parts(self.stepper.stored), self.stepper.effort
         del self.stepper, self._diagnostics  # so that two sets of grids are never held
-        self.system = system = self.problem.system(self.system.team, self.time)
+        self.system = system = self.problem.system(self.team, self.time)
         self._begin(taylor_state(system, system.fields.join(parts), False, amplitudes), effort)
 
     def _field_has_died(self) -> bool:
@@ -130,15 +152,11 @@ class Simulation:
         """At this time, for far less than `measure` costs. All ranks call it."""
         return self.system.field_norm(self.stepper.stored) ** 2 / 2
 
-    def measure(self, flow: Flow | None = None) -> Measurement:
-        """The rows of the tables at this time. Measuring never changes the run.
-
-        The first call at a time may give a better flow than the stepper would find.
-        """
+    def measure(self) -> Measurement:
+        """The rows of the tables at this time. Measuring never changes the run."""
         if self._measured is None:
             stepper = self.stepper
-            self._flow = flow or stepper.flow()
-            series, spectra, gauss, cylinders = self._diagnostics(stepper.stored, self._flow)
+            series, spectra, gauss, cylinders = self._diagnostics(stepper.stored, self.flow())
             clock = {"step": self.step, "time": self.time}
             years = {"time_years": self.time * self._units.time_years}
             series = clock | {"dt": self.dt} | years | series | asdict(stepper.effort)
@@ -148,14 +166,24 @@ class Simulation:
         return self._measured
 
     def flow(self) -> Flow:
-        """The flow that `measure` describes."""
-        self.measure()
-        assert self._flow is not None
+        if self._flow is None:
+            self._flow = self.stepper.flow()
         return self._flow
 
     def save(self, path: Path) -> None:
-        system, memory, series = self.system, self.stepper.save(), self.measure().series
-        flow = self.flow()
+        write_checkpoint(self.team, path, *self._stored(self.stepper.save()))
+
+    def snapshot(self) -> Snapshot:
+        """The whole state, on every rank. Later steps do not change it."""
+        header, contents = self._stored(Memory())
+        arrays = {}
+        for space, named in contents.items():
+            keys, values = zip(*self.team.gather((space.keys, named[MAIN])), strict=True)
+            arrays[space.family] = np.concatenate(keys), np.concatenate(values)
+        return Snapshot(CheckpointInMemory(header, arrays))
+
+    def _stored(self, memory: Memory) -> tuple[Header, Contents]:
+        system, flow = self.system, self.flow()
         contents: Contents = {system.velocity: {MAIN: flow.ageostrophic, **memory.velocities}}
         states = {MAIN: self.stepper.stored, **memory.states}
         spaces: dict[FieldName, Space] = {"magnetic": system.magnetic, **system.fields}
@@ -173,11 +201,12 @@ class Simulation:
             truncation=asdict(system.truncation),
             units=asdict(self._units),
             geostrophic=flow.geostrophic.tolist(),
-            series=series,
-            stepper=memory.numbers,
+            series=dict(self.measure().series),
+            stepper={"version": MEMORY_VERSION, **memory.numbers},
             alpha=alpha and sample(alpha, system.truncation.degree).tolist(),
+            contents={space.family: list(named) for space, named in contents.items()},
         )
-        write_checkpoint(system.team, path, header, contents)
+        return header, contents
 
     def energies_by_degree(self) -> dict[FieldName, Array]:
         return self._diagnostics.by_degree(self.stepper.stored)

@@ -1,30 +1,29 @@
-"""Reasons to stop early or to save now: signals, a STOP file, and the wall clock."""
+"""Reasons to stop early: signals, a STOP file, and the wall clock."""
 
-import math
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 from magdyn.parallel.team import Team
+from magdyn.settings.durations import seconds
+from magdyn.simulation.loop import Observer, Stopped
 
 SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
+#: If the ranks differ, the last of these counts.
+_REASONS = "", *(number.name for number in SIGNALS), "time.wall_limit", "the file STOP"
 
 
-class Verdict(NamedTuple):
-    stop: str | None  # the reason
-    save: bool
-
-
-class Watch:
+class Watch(Observer):
     """Any rank may get a signal; only the root looks at the clock and the folder."""
 
     def __init__(self, team: Team) -> None:
         self._team, self._signal = team, ""
-        self._started = self._saved = self._polled = time.monotonic()
+        self.stop_file: Path | None = None
+        self.wall_limit: str | None = None
+        self._started = self._polled = time.monotonic()
         self._longest_step = self._longest_save = self._looked = 0.0
 
     @contextmanager
@@ -44,23 +43,22 @@ class Watch:
     def saving(self) -> Iterator[None]:
         begun = time.monotonic()
         yield
-        self._saved = self._polled = time.monotonic()
-        self._longest_save = max(self._longest_save, self._saved - begun)
+        self._polled = time.monotonic()
+        self._longest_save = max(self._longest_save, self._polled - begun)
 
-    def poll(
-        self, stop_file: Path, limit: float = math.inf, save_every: float = math.inf
-    ) -> Verdict:
-        """Agree on what to do after a step. A stop leaves time for a slow step and a slow save."""
+    def on_step(self) -> None:
+        """A stop by the clock leaves time for a slow step and a slow save."""
         now, reason = time.monotonic(), self._signal
         self._longest_step, self._polled = max(self._longest_step, now - self._polled), now
         if self._team.is_root:
-            if now - self._started + 1.5 * self._longest_step + 2 * self._longest_save > limit:
+            needed = now - self._started + 1.5 * self._longest_step + 2 * self._longest_save
+            if self.wall_limit and needed > seconds(self.wall_limit):
                 reason = "time.wall_limit"
-            if now - self._looked > 0.2:  # spare a shared file system
+            if self.stop_file and now - self._looked > 0.2:  # spare a shared file system
                 self._looked = now
-                reason = "the file STOP" if stop_file.exists() else reason
-        votes = self._team.gather((reason, now - self._saved > save_every))
-        return Verdict(next((reason for reason, _ in votes if reason), None), votes[0][1])
+                reason = "the file STOP" if self.stop_file.exists() else reason
+        if agreed := _REASONS[self._team.max(_REASONS.index(reason))]:
+            raise Stopped(agreed)
 
     def _note(self, number: int, _frame: object) -> None:
         if self._signal and number == signal.SIGINT and self._team.size == 1:

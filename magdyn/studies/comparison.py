@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from magdyn.diagnostics.numbers import NUMBERS
-from magdyn.io.changes import by_dotted_key
-from magdyn.io.results import Run
-from magdyn.io.window import Bound
+from magdyn.results.run import Run
+from magdyn.results.window import Bound
 from magdyn.settings import config
+from magdyn.storage.changes import by_dotted_key
 from magdyn.studies.stats import stats
 
 _MAIN = *NUMBERS, "magnetic_energy", "dipolarity"

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,29 +15,30 @@ from magdyn.arrays import Array
 from magdyn.diagnostics.turbulence import TURBULENT, is_forecast
 from magdyn.errors import InputError, RunError
 from magdyn.inputs.years import years_in
-from magdyn.io.checkpoint import Checkpoint
-from magdyn.io.folder import find_checkpoint
-from magdyn.io.results import Run
-from magdyn.io.text import require_reachable, writing
 from magdyn.problem.build import geostrophic_viscosity_of, units_of
 from magdyn.problem.problem import Problem
-from magdyn.problem.resources import require_memory
+from magdyn.results.run import Run
 from magdyn.settings import config
 from magdyn.settings.schema import Resolution, Settings
 from magdyn.simulation.alarms import ends_as_forecast
-from magdyn.simulation.launch import Job, job
+from magdyn.simulation.job import Job, job
+from magdyn.simulation.loop import Stopped
 from magdyn.simulation.origin import Location
-from magdyn.simulation.reporting import time_text
+from magdyn.simulation.progress import time_text
+from magdyn.simulation.resources import require_memory
 from magdyn.simulation.state import Simulation, is_unchanged
 from magdyn.spectral.truncation import Truncation
 from magdyn.spectral.zonal import Profile
+from magdyn.storage.checkpoint import Checkpoint
+from magdyn.storage.folder import shared_checkpoint
+from magdyn.storage.text import require_reachable, writing
+from magdyn.studies.remark import Remark
 from magdyn.studies.settling import (
     ADJUSTMENT,
     QUANTITIES,
     TURBULENT_COLUMNS,
     TURNOVERS_PER_SAMPLE,
     Reading,
-    Stopped,
     Trial,
 )
 
@@ -90,7 +90,7 @@ def converge(
         with work.team.together():
             chosen = None if degrees is None else _checked_degrees(degrees)
         work.require_agreement(path, output, changes, alpha)
-        checkpoint = work.team.on_root(lambda: find_checkpoint(path))
+        checkpoint = shared_checkpoint(work.team, path)
         for key, argument in _OWN_ARGUMENTS.items():
             if key in changes:
                 raise InputError(f"converge sets {key} itself: use {argument}")
@@ -146,6 +146,8 @@ class _Study:
                 rung.equations()
         if self.output is not None:
             team.on_root(self._claim_output)
+            self.job.watch.stop_file = self.output / "STOP"
+        self.job.watch.wall_limit = problem.settings.time.wall_limit
 
         plan, readings, notes = Plan(), [], []
         try:
@@ -153,7 +155,7 @@ class _Study:
             for rung in ladder:
                 readings.append(self._reading(rung, plan))
         except Stopped as reason:
-            notes.append(f"Stopped by {reason}, during degree {degrees[len(readings)]}.")
+            notes.append(Remark("stopped", reason=str(reason), degree=degrees[len(readings)]))
         notes += self._notes(ladder[0].settings, degrees, readings, plan)
         quantities = _tabulated(degrees[: len(readings)], readings, plan.is_turbulent)
         drift_rates = quantities.get("drift_rate", {}).get("values", [])
@@ -187,12 +189,12 @@ class _Study:
 
     def _trial(self, problem: Problem, unchanged: bool = False) -> Trial:
         simulation = Simulation.resume(problem, problem.system(self.job.team), unchanged)
-        return Trial(simulation, self.job, (self.output or Path(os.devnull)) / "STOP")
+        return Trial(simulation, self.job)
 
     def _plan(self, ladder: list[Problem], duration: float | None) -> Plan:
         """Watch the state at its own degree, and say what the rest will cost."""
         log.info("Watching whether the state varies in time")
-        whole = Problem.continuing(self.checkpoint, {})
+        whole = Problem.of(self.checkpoint)
         stored, settings = whole.timeless(), ladder[0].settings
         trial, eta = self._trial(stored, is_unchanged(stored)), settings.physics.eta
         forecast = _forecast_span(trial, whole.settings.time.end or 0.0, duration)
@@ -235,45 +237,33 @@ class _Study:
 
     def _notes(
         self, settings: Settings, degrees: list[int], readings: list[Reading], plan: Plan
-    ) -> Iterator[str]:
+    ) -> Iterator[Remark]:
         unsettled = [
             d for d, reading in zip(degrees, readings, strict=False) if not reading.settled
         ]
+        start, end = self._time, self._time + plan.span
         if plan.is_forecast and readings:
-            yield (
-                "The run is shorter than a turnover, so it is a forecast. Each degree was followed "
-                "from the same start, and the values are those of the end, at "
-                f"t = {time_text(settings, self._time + plan.span)}."
-            ) + " To test the run from its start, give its first checkpoint." * (self._time > 0)
+            yield Remark("forecast", end=time_text(settings, end))
+            if start:
+                yield Remark("late forecast")
         elif plan.is_turbulent and readings:
-            yield (
-                "The flow is turbulent, so each degree soon takes its own course. The values are "
-                f"means from t = {self._time + ADJUSTMENT * plan.span:g} to "
-                f"{self._time + plan.span:g}, and the errors include their sampling errors. A "
-                "change of less than three of those may be chance: raise --duration to lower them."
-            )
-            yield from _doubts_of_the_means(degrees, readings, plan)
+            yield Remark("turbulent", start=start + ADJUSTMENT * plan.span, end=end)
+            if plan.span < TURNOVERS_PER_SAMPLE * plan.turnover:
+                yield Remark("few turnovers", turnovers=plan.span / plan.turnover)
+            for degree, reading in zip(degrees, readings, strict=False):
+                if reading.remaining_field < DYING:
+                    yield Remark("dying at a degree", degree=degree, left=reading.remaining_field)
         elif plan.varies and readings:
-            span = readings[0].duration
-            yield (
-                "The state varies in time, so no degree can settle. Each was followed from the "
-                f"same start, and the values are means from t = {self._time + span / 2:g} to "
-                f"{self._time + span:g}. They test this stretch of the run, and not its long-term "
-                "means: for those, restart at a higher degree and compare with magdyn stats."
-            )
+            yield Remark("varying", start=start + plan.span / 2, end=end)
         elif unsettled:
-            yield (
-                f"Not settled within a time of {max(r.duration for r in readings):g}: degree "
-                f"{', '.join(map(str, unsettled))}. The errors include the motion that is left. "
-                "Raise --duration; if that does not help, the state is not steady at that degree."
-            )
+            yield Remark("unsettled", time=max(r.duration for r in readings), degrees=unsettled)
         if settings.physics.drag:
-            yield f"The drag of {settings.physics.drag:g} was kept on, so this is no Taylor state."
+            yield Remark("drag", drag=settings.physics.drag)
         if c := geostrophic_viscosity_of(settings):
-            yield f"The geostrophic viscosity was on, with c = {c:.3g} at degree {degrees[0]}."
+            yield Remark("viscosity", c=c, degree=degrees[0])
         if m_max := settings.resolution.m_max:
-            yield f"resolution.m_max stayed at {m_max}, so the errors leave out the higher orders."
-        yield "The errors are those of the degree. They leave out that of the time step."
+            yield Remark("m_max", m_max=m_max)
+        yield Remark("degree only")
 
 
 def _forecast_span(trial: Trial, end: float, duration: float | None) -> float | None:
@@ -291,21 +281,6 @@ def _forecast_span(trial: Trial, end: float, duration: float | None) -> float | 
         return None
     span = duration or length or FORECAST / (eta * max(reynolds, TURBULENT))
     return span if is_forecast(span * eta, reynolds) else None
-
-
-def _doubts_of_the_means(degrees: list[int], readings: list[Reading], plan: Plan) -> Iterator[str]:
-    if plan.span < TURNOVERS_PER_SAMPLE * plan.turnover:
-        yield (
-            f"The span is only {plan.span / plan.turnover:.2g} turnover times, which is too short "
-            "for a mean, or for its sampling error, to be trusted."
-        )
-    for degree, reading in zip(degrees, readings, strict=False):
-        if reading.remaining_field < DYING:
-            yield (
-                f"At degree {degree} the magnetic energy fell to {reading.remaining_field:.2g} of "
-                "its first value. The dynamo may be dying there, so that column is no mean of a "
-                "lasting state, and the errors do not hold."
-            )
 
 
 def _tabulated(

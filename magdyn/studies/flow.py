@@ -16,26 +16,34 @@ from magdyn.geostrophic.methods import METHODS, Method
 from magdyn.geostrophic.problem import Problem
 from magdyn.geostrophic.result import GeostrophicFlow
 from magdyn.geostrophic.solve import Choices, solve
+from magdyn.initial.start import Start
 from magdyn.inputs.states import STATES
 from magdyn.inputs.years import years_in
-from magdyn.io.checkpoint import Checkpoint
-from magdyn.io.file_kind import names_state
-from magdyn.io.folder import find_checkpoint
-from magdyn.io.text import read_text
+from magdyn.once import each_warning_once
 from magdyn.parallel.launcher import one_thread
+from magdyn.physics.equations import Equations
 from magdyn.physics.system import System
+from magdyn.physics.terms.buoyancy import Buoyancy
+from magdyn.physics.terms.coriolis import Coriolis
+from magdyn.physics.terms.diffusion import OhmicDiffusion
+from magdyn.physics.terms.induction import Induction
+from magdyn.physics.terms.lorentz import ImposedLorentz, Lorentz
 from magdyn.problem.build import initial_shapes, truncation_of, units_of
 from magdyn.problem.equations import equations_of
-from magdyn.problem.initial import Start
+from magdyn.problem.held import Held
 from magdyn.problem.profiles import alpha_of
-from magdyn.problem.resources import TABLES, require_room
 from magdyn.settings import config
 from magdyn.settings.config import Config, Overrides
 from magdyn.settings.schema import Resolution, Settings
-from magdyn.settings.spelling import one_of
+from magdyn.settings.spelling import matching, one_of
+from magdyn.simulation.resources import TABLES, require_room
 from magdyn.spectral.cylinders import geostrophic_flow
 from magdyn.spectral.space import Space
 from magdyn.spectral.zonal import Profile
+from magdyn.storage.checkpoint import Checkpoint
+from magdyn.storage.file_kind import names_state
+from magdyn.storage.folder import find_checkpoint
+from magdyn.storage.text import read_text
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +51,8 @@ log = logging.getLogger(__name__)
 _DEGREE = 16
 #: α is sampled as a run of this degree would sample it.
 _ALPHA_DEGREE = 40
+#: The methods have these built in, beside α.
+_KNOWN_TERMS = Coriolis, Lorentz, ImposedLorentz, Buoyancy, Induction, OhmicDiffusion
 
 
 def flow(
@@ -92,7 +102,7 @@ def flows(
     choices.check(chosen)
     path = _run_path(source)
     checkpoint = None if path is None else find_checkpoint(path)
-    with one_thread():
+    with one_thread(), each_warning_once():
         if checkpoint is None:
             settings, problem = _from_config(source, overrides, alpha)
         else:
@@ -136,7 +146,7 @@ def _run_path(source: Config) -> Path | None:
 
 def _is_named(source: Config) -> bool:
     """A name always means the state. A file or folder of that name is reached as ./name."""
-    return isinstance(source, str) and source in STATES
+    return isinstance(source, str) and bool(matching(source, list(STATES)))
 
 
 def _from_checkpoint(
@@ -182,9 +192,7 @@ def _from_config(
     require_room(TABLES * settings.resolution.degree**3, "the basis of this field")
     stored = find_checkpoint(Path(initial.checkpoint)) if initial.checkpoint else None
     profile, start = _alpha(settings, alpha), Start.read(settings, stored)
-    unforced = settings.physics.model_copy(update={"alpha": None, "heat_flux": [], "gradient": "1"})
-    equations = equations_of(settings.model_copy(update={"physics": unforced}), held=start.held)
-    system = System(truncation_of(settings), equations)
+    system = System(truncation_of(settings), _unforced_equations(settings, start.held))
     parts = system.fields.parts(system.fields.from_stored(start.state(system)))
     fields = [Field(system.fields[name], part) for name, part in parts.items()]
     enforced = start.checkpoint.truncation.geostrophic_modes if start.checkpoint else None
@@ -215,6 +223,12 @@ def _alpha(settings: Settings, alpha: Profile | None) -> Profile | None:
     return alpha_of(settings.model_copy(update={"resolution": resolution}), alpha)
 
 
+def _unforced_equations(settings: Settings, held: Held | None = None) -> Equations:
+    """Without α, which the methods take point by point, and without what acts on Θ alone."""
+    unforced = settings.physics.model_copy(update={"alpha": None, "heat_flux": [], "gradient": "1"})
+    return equations_of(settings.model_copy(update={"physics": unforced}), held=held)
+
+
 def _require_taylor_problem(settings: Settings, time: float) -> None:
     physics = settings.physics
     if physics.flow is not None:
@@ -240,6 +254,10 @@ def _require_taylor_problem(settings: Settings, time: float) -> None:
             "the methods for u_g do not take physics.imposed_field: they need the whole field to "
             "match a potential field at the surface"
         )
+    equations = _unforced_equations(settings)
+    for term in (*equations.momentum, *equations.induction):
+        if term.strength and type(term) not in _KNOWN_TERMS:
+            raise InputError(f"the methods for u_g do not take the {term.name} term: switch it off")
     if drag := physics.drag_at(time):
         raise InputError(
             f"physics.drag = {drag:g} acts at t = {time:g}, and the methods for u_g are for a "

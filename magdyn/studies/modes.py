@@ -11,20 +11,20 @@ import numpy as np
 from magdyn.arguments import as_path, complex_number, real_number, whole_number
 from magdyn.arrays import Array
 from magdyn.errors import InputError
-from magdyn.io.file_kind import names_state
-from magdyn.io.folder import find_checkpoint
-from magdyn.io.results import Run
-from magdyn.io.text import require_reachable
 from magdyn.linear import eigenvalues
 from magdyn.linear.onset import critical_value
 from magdyn.linear.spectrum import modes_at_rest
 from magdyn.once import each_warning_once
 from magdyn.problem.build import imposed_field_of
 from magdyn.problem.problem import Problem
-from magdyn.problem.resources import require_room
+from magdyn.results.run import Run
 from magdyn.settings.config import Config, Overrides, value_at
 from magdyn.settings.spelling import matching
+from magdyn.simulation.resources import require_room
 from magdyn.spectral.zonal import Profile
+from magdyn.storage.file_kind import names_state
+from magdyn.storage.folder import find_checkpoint
+from magdyn.storage.text import require_reachable
 from magdyn.studies.stability import modes_about
 from magdyn.studies.stored_state import steady_problem
 

@@ -1,12 +1,13 @@
 """What the restarts of a run mean for a window of its rows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 
 from magdyn.arrays import Array
-from magdyn.io.changes import UNKNOWN, Change, Values, by_dotted_key, in_force
-from magdyn.io.conversion import units_at
-from magdyn.io.results import Run
+from magdyn.results.run import Run
+from magdyn.storage.changes import UNKNOWN, Change, Values, by_dotted_key, in_force
+from magdyn.storage.conversion import units_at
+from magdyn.studies.remark import Remark
 
 
 def settings_during(run: Run, steps: Array) -> list[Values]:
@@ -16,28 +17,15 @@ def settings_during(run: Run, steps: Array) -> list[Values]:
     return [{k: latest.get(k) if v == UNKNOWN else v for k, v in s.items()} for s in stored]
 
 
-def notes_on_changes(run: Run, series: Mapping[str, Array]) -> list[str]:
-    """A sentence for each restart that has rows of the window on both sides of it."""
-    notes, changes, steps, time = [], run.changes, series["step"], series["time"]
+def remarks_on_changes(run: Run, series: Mapping[str, Array]) -> Iterator[Remark]:
+    """One for each restart that has rows of the window on both sides of it."""
+    changes, steps, time, units = run.changes, series["step"], series["time"], run.latest.units
     inside = [c for c in changes if c.alters_results and steps[0] <= c.step < steps[-1]]
     for (step, when), made in groupby(inside, lambda change: (change.step, change.time)):
-        advice = f"--from {time[steps > step][0]:.8g}"
-        if when <= time[0]:
-            notes.append(
-                f"The first row, at t = {when:g}, was written just before a restart with other "
-                f"settings. {advice} leaves it out."
-            )
-        else:
-            notes.append(
-                f"At t = {when:g} a restart changed {', '.join(map(str, made))}. The window mixes "
-                f"rows from before and after that, and {advice} leaves out the earlier ones."
-            )
-    units = run.latest.units
+        kind = "first row" if when <= time[0] else "restart"
+        yield Remark(kind, time=when, changes=list(made), start=time[steps > step][0])
     if any(units_at(changes, step, units) != units for step in (steps[0], *_ends(changes, steps))):
-        notes.append(
-            "A restart changed [units]. Every row is given in the units of the last state."
-        )
-    return notes
+        yield Remark("units")
 
 
 def _ends(changes: list[Change], steps: Array) -> list[float]:

@@ -2,10 +2,9 @@
 
 import logging
 import math
-import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
+from contextlib import closing
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,9 @@ import numpy as np
 from magdyn.arrays import Array
 from magdyn.diagnostics.averages import average
 from magdyn.diagnostics.geostrophic_error import pointwise_error
-from magdyn.settings.durations import seconds
-from magdyn.simulation.launch import Job
-from magdyn.simulation.reporting import Progress, time_text
+from magdyn.simulation.job import Job
+from magdyn.simulation.loop import step_to
+from magdyn.simulation.progress import RunProgress
 from magdyn.simulation.state import Simulation
 from magdyn.spectral.cylinders import geostrophic_flow
 
@@ -53,10 +52,6 @@ SAMPLES_PER_TURNOVER, ADJUSTMENT = 10, 0.2
 TURNOVERS_PER_SAMPLE = 3.0
 
 
-class Stopped(Exception):
-    """A signal or the wall clock ended the work. All ranks raise it together."""
-
-
 class Reading(NamedTuple):
     """The QUANTITIES at one degree."""
 
@@ -77,9 +72,7 @@ class Trial:
 
     simulation: Simulation
     job: Job
-    stop_file: Path
-    #: The seconds that each step has taken.
-    seconds: list[float] = field(default_factory=list)
+    _seconds_per_step: float = 0.0
 
     def varies(self) -> bool:
         before, span = self._moduli(), GLANCE / self._eta
@@ -97,7 +90,7 @@ class Trial:
         """The seconds for a unit of time, by the steps so far. The median leaves out set-up."""
         step = self.simulation.stepper.controller.wanted or self.simulation.dt
         step = min(step, self.simulation.settings.output.series_every)
-        return self.job.team.broadcast(float(np.median(self.seconds))) / step
+        return self.job.team.broadcast(self._seconds_per_step) / step
 
     def settle(self, longest: float) -> Reading:
         """Go on until the state has settled, but no longer than this."""
@@ -161,29 +154,17 @@ class Trial:
 
         Work that does not aim at the span's end shows no percentage, and no time left.
         """
-        simulation, settings = self.simulation, self.simulation.settings
-        start, limit = simulation.time, settings.time.wall_limit
-        steps = math.ceil(span / count / settings.output.series_every * (1 - 1e-9))
-        progress = Progress(self.job.journal, start, start + span if has_end else None)
-        try:
+        simulation, start = self.simulation, self.simulation.time
+        steps = math.ceil(span / count / simulation.settings.output.series_every * (1 - 1e-9))
+        end = start + span if has_end else None
+        label = f"degree {simulation.settings.resolution.degree}, "
+        with closing(RunProgress(self.job.journal, simulation, end, label)) as progress:
             for index in range(1, count * steps + 1):
                 target = start + span * (index / (count * steps))
-                while simulation.time < target:
-                    begun = time.perf_counter()
-                    simulation.advance(target)
-                    self.seconds.append(time.perf_counter() - begun)
-                    verdict = self.job.watch.poll(
-                        self.stop_file, seconds(limit) if limit else math.inf
-                    )
-                    if verdict.stop:
-                        raise Stopped(verdict.stop)
-                    now = time_text(settings, simulation.time)
-                    status = f"degree {settings.resolution.degree}, t = {now}"
-                    progress.update(simulation.time, status)
+                step_to(simulation, target, [self.job.watch, progress])
+                self._seconds_per_step = progress.seconds_per_step
                 if index % steps == 0:
                     yield index // steps
-        finally:
-            progress.close()
 
     def _measure(self) -> tuple[Array, Array]:
         series, s = self.simulation.measure().series, np.array(RADII)

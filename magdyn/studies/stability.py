@@ -17,8 +17,9 @@ from magdyn.linear.spectrum import require_axisymmetric, single_order
 from magdyn.parallel.team import Team
 from magdyn.physics.system import System
 from magdyn.problem.problem import Problem
-from magdyn.problem.resources import require_memory, require_room
-from magdyn.simulation.reporting import Journal, Progress
+from magdyn.simulation.progress import Progress
+from magdyn.simulation.reporting import Journal
+from magdyn.simulation.resources import require_memory, require_room
 from magdyn.steady_states.equations import (
     FAINT_WAVES,
     Candidate,

@@ -1,5 +1,6 @@
 """What `magdyn stats` does: a run's means, its reversals, and its likeness to the Earth."""
 
+from collections.abc import Iterator
 from os import PathLike
 from typing import Any
 
@@ -16,12 +17,15 @@ from magdyn.diagnostics.surface_field import coefficients_of, on_core
 from magdyn.diagnostics.sustainment import Verdict, sustainment
 from magdyn.errors import InputError
 from magdyn.inputs.geomagnetism import Units
-from magdyn.io.changes import Values
-from magdyn.io.results import Run
-from magdyn.io.window import Bound, Window
-from magdyn.studies.restarts import notes_on_changes, settings_during
+from magdyn.results.run import Run
+from magdyn.results.window import Bound, Window
+from magdyn.storage.changes import Values
+from magdyn.studies.remark import Remark
+from magdyn.studies.restarts import remarks_on_changes, settings_during
 
 Table = dict[str, Array]
+#: A part of the result, with what was noticed on the way.
+Findings = tuple[dict[str, Any], list[Remark]]
 
 #: Clocks and counters, whose means say nothing.
 _BOOKKEEPING = {
@@ -54,13 +58,14 @@ def stats(
     decay_time = 1 / (np.pi**2 * min(each["physics.eta"] or 1.0 for each in settings))
     too_short, verdict = _too_short(series, decay_time), _sustainment(series, settings, decay_time)
 
-    notes = notes_on_changes(run, series) + _cautions(series, settings, decay_time)
-    means = _means(series, run.latest.units, _is_brief(series, decay_time), notes)
-    polarity = _polarity(Polarity.of(series), years, notes)
-    earth_likeness = _likeness(run, series, settings, _is_brief(series, decay_time), notes)
+    is_brief = _is_brief(series, decay_time)
+    means, on_means = _means(series, run.latest.units, is_brief)
+    polarity, on_polarity = _polarity(Polarity.of(series), years)
+    earth_likeness, on_likeness = _likeness(run, series, settings, is_brief)
     if verdict and verdict.sustained is False and earth_likeness["chi2"] is not None:
         earth_likeness["chi2"] = None
-        notes.append("The field is not sustained, so it gets no chi2.")
+        on_likeness.append(Remark("not sustained"))
+    on_window = [*remarks_on_changes(run, series), *_cautions(series, settings, decay_time)]
     return {
         "start": float(time[0]),
         "end": float(time[-1]),
@@ -72,7 +77,7 @@ def stats(
         "means": means,
         "polarity": polarity,
         "likeness": earth_likeness,
-        "notes": notes,
+        "notes": on_window + on_means + on_polarity + on_likeness,
     }
 
 
@@ -89,7 +94,8 @@ def _window(run: Run, name: str, table: Table, window: Window) -> Table:
             f"t = {time[0]:g} to {time[-1]:g}, in diffusion times, which is {first:.6g} to "
             f"{last:.6g} years from the start. A time is never a date"
         )
-    return {column: values[inside] for column, values in table.items()}
+    rows = slice(inside.argmax(), len(time) - inside[::-1].argmax())
+    return {column: values[rows] for column, values in table.items()}
 
 
 def _sustainment(series: Table, settings: list[Values], decay_time: float) -> Verdict | None:
@@ -136,49 +142,35 @@ def _later_start(series: Table, settings: list[Values], decay_time: float) -> fl
     return None
 
 
-def _drifts(series: Table) -> list[str]:
+def _drifts(series: Table) -> Iterator[Remark]:
     """An energy may stay within narrow bounds only because it changes slowly."""
-    notes, time = [], series["time"]
+    time = series["time"]
     for name, found in _energies(series).items():
         first, second = np.diff(np.interp(np.linspace(time[0], time[-1], 3), time, series[name]))
         is_steady_trend = np.sign(first) == np.sign(second) and abs(second) > abs(first) / 2
         if found.samples is None and is_steady_trend and abs(first + second) > _DRIFT * found.mean:
-            notes.append(
-                f"{name} changed by only {(first + second) / found.mean:.2%}, but at a steady "
-                "rate, so in the long term it may go beyond its error."
-            )
-    return notes
+            yield Remark("drift", name=name, change=(first + second) / found.mean)
 
 
-def _cautions(series: Table, settings: list[Values], decay_time: float) -> list[str]:
-    notes, time = [], series["time"]
+def _cautions(series: Table, settings: list[Values], decay_time: float) -> Iterator[Remark]:
+    time = series["time"]
     if len(time) == 1:
-        notes.append("There is one row, so these are the values of an instant, and not means.")
+        yield Remark("one row")
     elif not _too_short(series, decay_time):
-        notes += _drifts(series)
+        yield from _drifts(series)
     elif _is_sustained(series, settings, decay_time) is False:
-        notes.append("The field is dying, so the means are not those of a lasting state.")
+        yield Remark("dying")
     elif (start := _later_start(series, settings, decay_time)) is not None:
-        notes.append(
-            "The run is still settling in the first part of the window, which biases the means. "
-            f"--from {start:.8g} leaves that out."
-        )
+        yield Remark("settling", start=start)
     else:
-        notes.append(
-            "The window is too short to give the long-term means, or the run is still settling in "
-            "it. Run for longer."
-        )
+        yield Remark("too short")
     dragged = series.get("drag_power", np.zeros_like(time)) < 0
     if dragged.any() and not dragged[-1]:
-        notes.append(
-            f"The window mixes rows with drag and without. --from {time[1:][dragged[:-1]][-1]:.8g}"
-            " leaves the drag out."
-        )
-    return notes
+        yield Remark("drag ends", start=time[1:][dragged[:-1]][-1])
 
 
-def _means(series: Table, units: Units, is_brief: bool, notes: list[str]) -> dict[str, Any]:
-    time = series["time"]
+def _means(series: Table, units: Units, is_brief: bool) -> Findings:
+    time, remarks = series["time"], []
     columns = {name: series[name] for name in NUMBERS if name in series}
     columns |= {name: values for name, values in series.items() if name not in _BOOKKEEPING}
     columns["abs_g10"] = abs(series["g10"])
@@ -193,25 +185,27 @@ def _means(series: Table, units: Units, is_brief: bool, notes: list[str]) -> dic
         is_measured = name not in sparse and means.get(name)
         if is_measured and (share := share_of_time(time, np.isfinite(columns[name]))) < _HALF:
             means[name] = None
-            notes.append(f"{name} has a value for only {share:.0%} of the window, and so no mean.")
-    notes += _partial({name: means[name] for name in means if name not in sparse}, time)
+            remarks.append(Remark("seldom defined", name=name, share=share))
+    remarks += _partial({name: means[name] for name in means if name not in sparse}, time)
     for name in sparse:
         known = np.isfinite(series[name])
         is_enough = known.sum() >= ENOUGH and np.ptp(time[known]) >= _MOST * np.ptp(time)
         means[name] = _average(time[known], series[name][known], is_brief) if is_enough else None
-        notes.append(
-            f"{name} is known at {known.sum()} of the {len(time)} rows. An earlier release wrote "
-            "the others, and it does not follow from them without a checkpoint."
-            + ("" if is_enough else f" A mean needs {ENOUGH} that span the window.")
+        remarks.append(
+            Remark(
+                "sparse" if is_enough else "too sparse",
+                name=name,
+                known=known.sum(),
+                rows=len(time),
+                enough=ENOUGH,
+            )
         )
     round_off = round_off_columns(columns, units)
     lacking = {name for name, found in means.items() if found and found.error is None}
     if len(time) > 1 and lacking - round_off:
-        notes.append(
-            f"A mean has no error if it rests on fewer than {ENOUGH} independent samples, unless "
-            "its value is nearly constant."
-        )
-    return {name: found and _entry(found, name in round_off) for name, found in means.items()}
+        remarks.append(Remark("few samples", enough=ENOUGH))
+    entries = {name: found and _entry(found, name in round_off) for name, found in means.items()}
+    return entries, remarks
 
 
 def _average(time: Array, values: Array, is_brief: bool) -> Average | None:
@@ -228,28 +222,26 @@ def _entry(found: Average, is_round_off: bool) -> dict[str, Any]:
     return found._asdict() | {"round_off": is_round_off}
 
 
-def _partial(means: dict[str, Average | None], time: Array) -> list[str]:
+def _partial(means: dict[str, Average | None], time: Array) -> list[Remark]:
     whole = (1 - 1e-9) * (time[-1] - time[0])
     names = [name for name, found in means.items() if found and found.span < whole]
-    return [f"Averaged only over the rows that have a value: {', '.join(names)}."] if names else []
+    return [Remark("partial", names=names)] if names else []
 
 
-def _polarity(dipole: Polarity, years: float, notes: list[str]) -> dict[str, Any]:
+def _polarity(dipole: Polarity, years: float) -> Findings:
     time, spells, events = dipole.time, dipole.spells(), dipole.transitions()
     reversals = [event for event in events if event.kind == "reversal"]
     middles = [(event.start + event.end) / 2 for event in reversals]
+    remarks = []
     if np.isnan(dipole.tilt).all():
-        notes.append("There is no dipole, and so no tilt or polarity.")
+        remarks.append(Remark("no dipole"))
     elif not spells:
-        notes.append("The dipole never settles near the axis, so it has no polarity.")
+        remarks.append(Remark("no polarity"))
     elif spells[0].start > time[0] or spells[-1].end < time[-1]:
-        notes.append("The window begins or ends within a transition, which is not counted.")
+        remarks.append(Remark("cut transition"))
     rows = [np.count_nonzero((time > event.start) & (time < event.end)) for event in events]
     if coarse := sum(count < _FEWEST_ROWS for count in rows):
-        notes.append(
-            f"{coarse} of the transitions hold fewer than {_FEWEST_ROWS} rows, so their durations "
-            "are rough, and others may be missed. Lower output.series_every."
-        )
+        remarks.append(Remark("coarse transitions", count=coarse, fewest=_FEWEST_ROWS))
 
     def share(sign: int) -> float:
         lengths = [spell.end - spell.start for spell in spells if spell.sign == sign]
@@ -268,29 +260,23 @@ def _polarity(dipole: Polarity, years: float, notes: list[str]) -> dict[str, Any
             event._asdict() | {"duration_years": years * (event.end - event.start)}
             for event in events
         ],
-    }
+    }, remarks
 
 
-def _likeness(
-    run: Run, series: Table, settings: list[Values], is_brief: bool, notes: list[str]
-) -> dict[str, Any]:
+def _likeness(run: Run, series: Table, settings: list[Values], is_brief: bool) -> Findings:
     time, coefficients = _surface_history(run, series)
     first, last = series["time"][[0, -1]]
     if np.ptp(time) < _MOST * (last - first) or not Window(first, last).holds(time[0]):
-        notes.append("gauss.csv does not span the window, so there are no ratios and no chi2.")
-        return {"ratios": dict.fromkeys(likeness.TARGETS), "chi2": None}
+        return {"ratios": dict.fromkeys(likeness.TARGETS), "chi2": None}, [Remark("no gauss")]
     core_field = np.interp(time, series["time"], np.nan_to_num(series["rms_field_mT"]))
     values, causes = likeness.ratios(time, on_core(coefficients, run.latest.units), core_field)
     means = {
         name: None if name in causes else _average(time, values[name], is_brief) for name in values
     }
-    notes += _partial(means, time)
+    remarks = _partial(means, time)
     limits = list(dict.fromkeys(limit for each in settings for limit in likeness.limits(each)))
     if limits and any(means.values()):
-        notes.append(
-            f"With {' and '.join(limits)}, the run lacks some of the harmonics up to degree "
-            f"{likeness.DEGREE}, which biases every ratio."
-        )
+        remarks.append(Remark("few harmonics", limits=" and ".join(limits), degree=likeness.DEGREE))
 
     ratios: dict[str, Any] = {}
     for name, found in means.items():
@@ -302,9 +288,9 @@ def _likeness(
         else:
             ratios[name] = None
             cause = causes.get(name, "its two parts are never there together")
-            notes.append(f"{name} has no meaning, and so nor has chi2: {cause}.")
+            remarks.append(Remark("no ratio", name=name, cause=cause))
     chi2 = sum(ratio["chi2"] for ratio in ratios.values()) if all(ratios.values()) else None
-    return {"ratios": ratios, "chi2": chi2}
+    return {"ratios": ratios, "chi2": chi2}, remarks
 
 
 def _surface_history(run: Run, series: Table) -> tuple[Array, Array]:

@@ -1,14 +1,14 @@
 """A checkpoint's state, under equations that do not change with time."""
 
 from magdyn.errors import InputError
-from magdyn.io.checkpoint import Checkpoint
+from magdyn.initial.flows import adopt_flow
+from magdyn.initial.regrid import regridded
 from magdyn.physics.system import System
-from magdyn.problem.flows import adopt_flow
-from magdyn.problem.initial import regridded
 from magdyn.problem.problem import Problem, stored_settings
 from magdyn.settings import config
 from magdyn.spectral.zonal import Profile
 from magdyn.steady_states.equations import Candidate
+from magdyn.storage.checkpoint import Checkpoint
 
 
 def steady_problem(
@@ -27,6 +27,6 @@ def stored_point(checkpoint: Checkpoint | None, system: System) -> Candidate:
     """The state and its flow, on the modes of a system."""
     assert checkpoint is not None
     stored = regridded(system, checkpoint)
-    adopt_flow(system, stored)
+    adopt_flow(system.flows, system.fields.part(stored, "velocity"))
     amplitudes = system.flows.resized(checkpoint.header.geostrophic)
     return Candidate.of(system, system.fields.from_stored(stored), amplitudes)

@@ -7,8 +7,8 @@ import pytest
 import magdyn
 from magdyn.geostrophic.methods import METHODS
 from magdyn.studies.flow import flow
+from tests import published
 from tests.support import call, launch, sets, simulate, write_config
-from tools.paper import published
 
 
 def columns(result):

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from tests.io.geomag_files import FILES
+from tests.geomag.geomag_files import FILES
 from tests.support import ROOT, call
 
 

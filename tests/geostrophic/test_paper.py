@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from magdyn.studies.flow import flow
-from tools.paper import published
+from tests import published
 
 S = np.linspace(0, 1, 501)
 INNER = S[S <= 0.95]

@@ -5,10 +5,10 @@ import pytest
 
 import magdyn
 from magdyn.implicit.torques import Torques
+from magdyn.initial.start import Start
 from magdyn.physics.system import System
 from magdyn.problem.build import truncation_of
 from magdyn.problem.equations import equations_of
-from magdyn.problem.initial import Start
 from magdyn.settings import config
 from magdyn.spectral.cylinders import geostrophic_flow
 from magdyn.studies.flow import flow

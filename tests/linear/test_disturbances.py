@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import magdyn
-from magdyn.io.folder import find_checkpoint
 from magdyn.parallel.team import Team
+from magdyn.storage.folder import find_checkpoint
 from magdyn.studies import stability
 from magdyn.studies.stored_state import steady_problem, stored_point
 from tests.support import RUNS, SMALL, call, dotted, simulate

@@ -10,14 +10,14 @@ import pytest
 import magdyn
 from magdyn.errors import InputError, RunError
 from magdyn.implicit.projection import project
-from magdyn.io import checkpoint_writer
 from magdyn.parallel.team import Team
 from magdyn.physics.system import System
-from magdyn.simulation.launch import Job
+from magdyn.simulation.job import Job
 from magdyn.spectral.truncation import Truncation
 from magdyn.stepping.bdf import BDF
 from magdyn.stepping.explicit import ETDRK4
 from magdyn.stepping.stepper import Control
+from magdyn.storage import checkpoint_writer
 from tests.support import SMALL, coefficients, distance, resume, simulate
 from tests.systems import EVERYTHING, march, named_state, random_state
 

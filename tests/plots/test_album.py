@@ -11,9 +11,9 @@ from matplotlib.contour import ContourSet
 from PIL import Image
 
 import magdyn
-from magdyn.io.folder import Folder
 from magdyn.plots import album, sheets
-from magdyn.plots.sections import Section
+from magdyn.plots.sections import CrossSection
+from magdyn.storage.folder import Folder
 from tests.support import SMALL, call, launch, simulate
 
 # A missing glyph, an empty log axis and a squashed layout are only warnings.
@@ -126,7 +126,7 @@ def test_sections_show_cylindrical_components_and_no_round_off(tmp_path):
     config = SMALL | {"physics": {"imposed_field": {"name": "uniform"}}, "initial": {}}
     now = simulate(tmp_path, config, time__end=0.0).latest
     for plane in ("meridional", "equatorial", "zonal"):
-        quantities = Section(now, plane).quantities
+        quantities = CrossSection(now, plane).quantities
         assert quantities["B_z"].values == pytest.approx(1.7)
         assert quantities["B_s"].negligible
     assert colour_scales(sheets.sections(now, "meridional").figure())["$B_s$ (mT)"].zmax == 0

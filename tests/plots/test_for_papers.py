@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from magdyn.plots import geostrophic, history, sheets, spectra
-from magdyn.plots.sections import Section
+from magdyn.plots.sections import CrossSection
 from tests.support import SMALL, call, resume, simulate
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -103,7 +103,7 @@ def test_spectra_leave_out_a_decayed_symmetry_and_nothing_else(period):
 def test_the_section_of_temperature_leaves_out_the_spherical_mean(tmp_path):
     wave = {"kind": "temperature", "l": 2, "m": 2, "radial": [0, 0, 1, 0, -1], "amplitude": 0.01}
     now = simulate(tmp_path, initial__modes=[WARM, wave], time__end=0).latest
-    peak = Section(now, "equatorial").quantities["temperature"].values.max()
+    peak = CrossSection(now, "equatorial").quantities["temperature"].values.max()
     assert peak == pytest.approx(now.temperature(0.5**0.5, np.pi / 2, 0) - 0.5, rel=1e-9)
 
 

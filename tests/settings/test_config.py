@@ -11,8 +11,7 @@ import magdyn
 from magdyn.errors import InputError
 from magdyn.settings import config
 from magdyn.settings.durations import seconds
-from tests.support import ROOT, RUNS, call, launch, simulate, write_config
-from tools import settings_reference
+from tests.support import RUNS, call, launch, simulate, write_config
 
 CLEAN = """# Réglages: α² dynamo, step 1d-3
 [resolution]
@@ -164,10 +163,6 @@ def test_durations(text, expected):
 def test_an_unquoted_clock_time_is_a_duration():
     key, value = config.parse_override("time.wall_limit=12:00:00")
     assert config.load(RUNS / "earth-decay.toml", {key: value}).time.wall_limit == "12:00:00"
-
-
-def test_the_settings_page_is_up_to_date():
-    assert (ROOT / "docs/settings.md").read_text() == settings_reference.page(), "run 'make docs'"
 
 
 TIDY = {

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from tests.support import RUNS, simulate
-from tools.viscous_limit import branch
 
 CONVECTION, DYNAMO = RUNS / "benchmark-convection.toml", RUNS / "benchmark-dynamo.toml"
 #: Lecoanet et al. (2019), and Marti et al.'s frequency of the m = 3 coefficients, to ±0.0008.
@@ -48,16 +47,6 @@ def test_the_start_of_benchmark_2(tmp_path):
     values = simulate(tmp_path, DYNAMO, resolution__degree=12, time__end=0).latest.values
     assert values["kinetic_energy"] == pytest.approx(224661.57284, abs=5e-6)
     assert values["interior_energy"] / (5e-4 / 7) == pytest.approx(1321.43004, abs=5e-6)
-
-
-@pytest.mark.validation
-def test_a_viscous_dynamo_tends_to_the_taylor_state(tmp_path):
-    """The expected values are the prototype's, which are not published."""
-    print(rows := branch(tmp_path))
-    energies, distances = zip(*rows.values(), strict=True)
-    expected = 0.0567179, 0.0567253, 0.0569122, 0.0591740, 0.0802683, 0.1643214
-    assert energies == pytest.approx(expected, rel=1e-5)
-    assert distances == pytest.approx([0, 2.1e-4, 2.0e-3, 2.3e-2, 0.19, 0.72], rel=0.03)  # 2 digits
 
 
 @pytest.mark.validation

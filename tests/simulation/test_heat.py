@@ -8,8 +8,8 @@ from scipy.integrate import simpson
 from scipy.special import spherical_jn
 
 import magdyn
-from magdyn.io.checkpoint import Checkpoint
 from magdyn.spectral.quadrature import colatitude_rule, shell_rule
+from magdyn.storage.checkpoint import Checkpoint
 from tests.heat import FLUX, MANTLE, MEAN, from_rest, mantle
 from tests.inertia import WARMTH, dynamo
 from tests.support import (

@@ -11,6 +11,7 @@ import pytest
 
 import magdyn
 from magdyn.simulation import reporting
+from magdyn.simulation.progress import Progress
 from magdyn.simulation.state import Simulation
 from tests.support import call, coefficients, resume, simulate
 
@@ -51,11 +52,13 @@ def test_progress_shows_the_present_energy(tmp_path):
 
 def test_the_time_left_follows_the_recent_steps(tmp_path, monkeypatch):
     clock = iter(range(10**4))  # each step takes a second
-    monkeypatch.setattr(reporting, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    monkeypatch.setattr(
+        "magdyn.simulation.progress.time", SimpleNamespace(monotonic=lambda: next(clock))
+    )
     journal = reporting.Journal(is_root=True, quiet=True)
     with journal.listening():
         journal.keep_in(tmp_path / "run.log")
-        progress = reporting.Progress(journal, 0, 100)
+        progress = Progress(journal, 0, 100)
         for now in (*np.linspace(0.001, 1, 1000), *range(2, 51)):
             progress.update(now, "")
     assert (tmp_path / "run.log").read_text().endswith(" 50% , 00:50 left\n")
@@ -63,11 +66,13 @@ def test_the_time_left_follows_the_recent_steps(tmp_path, monkeypatch):
 
 def logged_progress(folder, monkeypatch, end, times):
     clock = iter(range(0, 10**6, 40))  # each step is slow enough to get a line
-    monkeypatch.setattr(reporting, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    monkeypatch.setattr(
+        "magdyn.simulation.progress.time", SimpleNamespace(monotonic=lambda: next(clock))
+    )
     journal = reporting.Journal(is_root=True, quiet=True)
     with journal.listening():
         journal.keep_in(folder / "run.log")
-        progress = reporting.Progress(journal, 0, end)
+        progress = Progress(journal, 0, end)
         for now in times:
             progress.update(now, "status")
     return (folder / "run.log").read_text().splitlines()

@@ -9,7 +9,7 @@ import pytest
 
 import magdyn
 from magdyn.settings import config
-from magdyn.simulation import reporting
+from magdyn.simulation import progress
 from tests.support import ROOT, RUNS, SMALL, call, launch, resume, sets, simulate
 
 SATURATED = ROOT / "tests/fixtures/convective-dynamo.h5"
@@ -127,4 +127,8 @@ def test_converge_follows_a_forecast_for_the_length_of_its_run(decade):
 )
 def test_a_run_that_is_set_in_years_is_told_in_years_after_a_restart_too(overrides, text):
     stored = config.parse(config.dump(config.load(SMALL, overrides)), "config.toml")
-    assert reporting.time_text(config.load(stored), 0.01) == text
+    assert progress.time_text(config.load(stored), 0.01) == text
+
+
+def test_the_progress_of_a_dated_run_is_shown_in_years(decade):
+    assert "(10 yr, date 2035.00), step" in (decade.path / "run.log").read_text()

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import magdyn
-from magdyn.io.checkpoint import Checkpoint
-from magdyn.io.checkpoint_writer import hdf5_is_parallel
 from magdyn.simulation import state
 from magdyn.solvers.newton import Effort
 from magdyn.spectral.space import Space
+from magdyn.storage.checkpoint import Checkpoint
+from magdyn.storage.checkpoint_writer import hdf5_is_parallel
 from tests.support import (
     SMALL,
     call,

@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 import magdyn
-from magdyn.io.checkpoint_writer import hdf5_is_parallel
 from magdyn.simulation.state import Simulation
+from magdyn.storage.checkpoint_writer import hdf5_is_parallel
 from tests.support import (
     SMALL,
     call,
@@ -268,7 +268,7 @@ def test_a_rank_whose_write_fails_does_not_wait_for_ever(tmp_path):
     script = """
 import errno, os, sys
 from magdyn import cli
-from magdyn.io import checkpoint_writer
+from magdyn.storage import checkpoint_writer
 def fail(*arguments):
     raise OSError(errno.EDQUOT, "")
 if os.environ["OMPI_COMM_WORLD_RANK"] == "1":
@@ -288,7 +288,7 @@ def test_ranks_that_are_stuck_in_hdf5_with_no_exception_give_up(tmp_path):
     script = """
 import os, sys, time, h5py
 from magdyn import cli
-from magdyn.io import checkpoint_writer
+from magdyn.storage import checkpoint_writer
 checkpoint_writer.STUCK = 2.0
 if os.environ["OMPI_COMM_WORLD_RANK"] == "1":
     h5py.File.close = lambda file: time.sleep(100)

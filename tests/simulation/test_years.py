@@ -9,13 +9,13 @@ from scipy.special import sph_harm_y
 
 import magdyn
 from magdyn import InputError
-from magdyn.io.geomag import read_model
+from magdyn.geomag import read_model
 from magdyn.plots import secular, sheets
 from magdyn.plots.time_axis import time_axis
 from magdyn.settings import config
 from magdyn.settings.schema import SIMULATED_TIMES
 from tests.earth import MOVING
-from tests.io.geomag_files import TEXTS
+from tests.geomag.geomag_files import TEXTS
 from tests.support import SMALL, call, resume, simulate
 
 YEAR = 1.6 * 365.25 * 86400 / 3485e3**2

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import magdyn
-from magdyn.io.branch import read_branch
-from magdyn.io.table import as_columns, write_table
 from magdyn.plots import branch as figures
+from magdyn.results.branch import read_branch
 from magdyn.steady_states import continuation
-from magdyn.studies.branch import Branch
+from magdyn.storage.table import as_columns, write_table
+from magdyn.studies.steady.branch import Branch
 from tests.support import RUNS, call, coefficients, distance, resume, sets, simulate
 
 ALPHA = "physics.alpha.amplitude"

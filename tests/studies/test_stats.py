@@ -11,9 +11,9 @@ from chaosmagpy.model_utils import synth_values
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import magdyn
-from magdyn.io.geomag import read_model
-from magdyn.io.table import write_table
+from magdyn.geomag import read_model
 from magdyn.plots import sheets
+from magdyn.storage.table import write_table
 from tests.support import ROOT, RUNS, SMALL, call, resume, simulate
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -14,7 +14,6 @@ from scipy.fft import next_fast_len
 from magdyn.implicit.bands import is_coarse
 from magdyn.implicit.preconditioner import BlockPreconditioner
 from magdyn.inputs.profiles import PROFILES
-from magdyn.io.folder import find_checkpoint
 from magdyn.parallel.team import Team
 from magdyn.physics.equations import Equations
 from magdyn.physics.flow_space import Flow
@@ -24,12 +23,13 @@ from magdyn.physics.terms.alpha import AlphaEffect
 from magdyn.physics.terms.diffusion import OhmicDiffusion
 from magdyn.physics.terms.induction import Induction
 from magdyn.problem.problem import Problem
-from magdyn.problem.resources import estimate
-from magdyn.simulation.schedule import next_event
+from magdyn.simulation.resources import estimate
+from magdyn.simulation.schedule import next_multiple
 from magdyn.simulation.state import Simulation, is_unchanged
 from magdyn.spectral.plans import tuned_plan
 from magdyn.spectral.spheres import aligned_zeros
 from magdyn.spectral.truncation import Truncation
+from magdyn.storage.folder import find_checkpoint
 from tools.bench.parts import Clock, ClockedComm
 
 Job = Callable[[], object]
@@ -107,7 +107,8 @@ def resumed(team: Team, source: str, **changes: object) -> Simulation:
 
 
 def step(simulation: Simulation) -> None:
-    simulation.advance(next_event(simulation.settings, simulation.time).time)
+    every = simulation.settings.output.series_every
+    simulation.advance(next_multiple(simulation.time, every))
 
 
 def _timed(owner: type, name: str) -> list[float]:

@@ -9,8 +9,8 @@ import numpy as np
 
 import magdyn
 from magdyn.arrays import Array
-from magdyn.io.checkpoint import Checkpoint
 from magdyn.spectral.space import Space
+from magdyn.storage.checkpoint import Checkpoint
 from tools.bench.harness import OLD, ROOT, execute, scratch, table
 from tools.bench.states import KEPT, state
 

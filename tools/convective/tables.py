@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import magdyn
-from magdyn.io.window import Window
 from magdyn.parallel.team import Team
+from magdyn.results.window import Window
 from tools.bench.harness import table
 from tools.bench.probes import resumed, step
 from tools.convective.stages import DEGREES, VARIANTS, Stage

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tools.paper import published
+from tests import published
 from tools.paper.figures import named_flow
 
 _SHOWN = np.array([0.1, 0.3, 0.5, 0.7, 0.9])

@@ -4,4 +4,5 @@ from magdyn.physics.term import Factor, ProductTerm
 
 
 class Advection(ProductTerm):
+    part_of = "inertia"
     pairs = ((Factor("velocity", "value"), Factor("velocity", "curl")),)

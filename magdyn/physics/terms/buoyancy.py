@@ -6,8 +6,10 @@ exchange energy exactly.
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from magdyn.arrays import Array
-from magdyn.physics.term import LinearTerm, Matrix
+from magdyn.physics.term import LinearTerm, Matrix, Samples
 from magdyn.spectral.blocks import Block, BlockOperator
 from magdyn.spectral.quadrature import interval_rule, shell_rule
 from magdyn.spectral.space import Space
@@ -24,6 +26,10 @@ class Buoyancy(LinearTerm):
     def matrix(self, target: Space, source: Space) -> Matrix:
         blocks = (block.transposed(self.strength) for block in _lift(source, target))
         return BlockOperator(blocks, source.size, target.size)
+
+    def force_at(self, where: Samples, space: Space, operand: Array) -> Array:
+        (heat,) = where.of(space, operand, "scalar")
+        return np.stack([self.strength * where.r * heat, 0 * heat, 0 * heat])
 
 
 class Stratification(LinearTerm):

@@ -12,5 +12,5 @@ class Lorentz(ProductTerm):
 class ImposedLorentz(ProductTerm):
     """The force on the imposed current, whose work comes from outside."""
 
-    column = "imposed_power"
+    column, part_of = "imposed_power", "lorentz"
     pairs = ((J0, B),)

@@ -7,17 +7,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from magdyn.physics.term import LinearTerm, Matrix
+from magdyn.arrays import Array
+from magdyn.physics.term import LinearTerm, Matrix, Samples
 from magdyn.spectral.blocks import Block, BlockOperator
-from magdyn.spectral.radial import harmonic_norms
+from magdyn.spectral.quadrature import shell_rule
+from magdyn.spectral.radial import RadialBasis, harmonic_norms, jacobi
 from magdyn.spectral.space import Space
 
 
 class Viscosity(LinearTerm):
-    column, stiff = "viscous_dissipation", True
+    column, part_of, stiff = "viscous_dissipation", "viscous", True
 
     def matrix(self, target: Space, source: Space) -> Matrix:
         return BlockOperator(self._blocks(target), source.size, target.size)
+
+    def force_at(self, where: Samples, space: Space, operand: Array) -> Array:
+        return self.strength * where.of(_Laplacians("velocity", space.truncation), operand)
 
     def _blocks(self, space: Space) -> Iterator[Block]:
         for l in space.degrees:
@@ -30,3 +35,17 @@ class Viscosity(LinearTerm):
             for kind in basis.kinds:
                 window = space.window(l, kind.start)
                 yield Block(-self.strength * matrix[kind, kind], window, window, window.stride)
+
+
+class _Laplacians(Space):
+    """∇² of each velocity mode, which is ∇² of its poloidal or toroidal scalar."""
+
+    def basis(self, l: int) -> RadialBasis:
+        """∇²(r^l P_k Y) = r^l ((8l + 12) P_k′ + 16 r² P_k″) Y, expanded in the P_k again."""
+        modes = super().basis(l)
+        count = len(modes.toroidal)
+        r, weights = shell_rule(l // 2 + count + 2)
+        p, slope, curvature = (r[:, None] ** l * jacobi(l, count, r, order) for order in range(3))
+        laplacian = (8 * l + 12) * slope + 16 * r[:, None] ** 2 * curvature
+        matrix = (2 * l + 4 * np.arange(count) + 3)[:, None] * ((p.T * weights) @ laplacian)
+        return RadialBasis(l, matrix @ modes.poloidal, matrix @ modes.toroidal)

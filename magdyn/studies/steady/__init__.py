@@ -1,0 +1,1 @@
+"""`magdyn steady`: a steady state, its branch, and the folder that keeps them."""
