@@ -31,7 +31,8 @@ energy = simulate("decay", case).series["magnetic_energy"]
 rate = magdyn.modes(case, 0)[0].real
 assert abs(np.log(energy[-1] / energy[-2]) / 0.2 - rate) < 1e-3 < 1 < abs(rate + np.pi**2)
 
-brief = simulate("brief", physics__pumping=20.0, time__end=1e-8, time__scheme="euler", time__step=1e-8)
+one_step = dict(time__end=1e-8, time__scheme="euler", time__step=1e-8)
+brief = simulate("brief", physics__pumping=20.0, **one_step)
 now = next(brief.snapshots())
 change = np.diff(brief.series["g10"]) / np.diff(brief.series["time_years"])
 assert now.secular_variation()[0][1, 0] == pytest.approx(change[0], rel=1e-6)

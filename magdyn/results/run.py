@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 
@@ -189,18 +189,15 @@ class Run:
 
     def _warn_of_gaps(self, window: Window, times: list[float]) -> None:
         """Checkpoints may have been pruned, or lie in the folder that a restart came from."""
-        changed = (c.old for c in self.changes if c.key == "output.checkpoint_every")
-        intervals = [self.latest.problem.settings.output.checkpoint_every, *changed]
-        every = max(each for each in intervals if isinstance(each, int | float))
         start, end = max(window.start, 0.0), min(window.end, self.latest.time)
-        slack = 1e-3 * every  # a checkpoint is due at an edge that is a whole interval away
-        edges = [start - 2 * slack, *times, end + 2 * slack]
-        if gaps := [(a, b) for a, b in pairwise(edges) if b - a > every + slack]:
-            first, last = np.clip(max(gaps, key=lambda gap: gap[1] - gap[0]), start, end)
+        gaps = np.diff([start, *times, end])
+        usual = np.median(gaps[1:-1])
+        if max(gaps[0], gaps[-1]) > 0.999 * usual or gaps.max() > max(3 * usual, gaps.sum() / 10):
+            first, last = [start, *times, end][gaps.argmax() :][:2]
             log.warning(
-                "The mean does not cover t = %g to %g: the checkpoints between t = %g and %g have "
-                "been pruned, or are in another folder. It is the %s",
-                *(start, end, first, last, f"mean from t = {times[0]:g} to {times[-1]:g}"),
+                "The mean does not cover t = %g to %g: there is no checkpoint between t = %g and "
+                "%g. It is the mean from t = %g to %g",
+                *(start, end, first, last, times[0], times[-1]),
             )
 
     def _listing(self) -> list[tuple[float, Path]]:

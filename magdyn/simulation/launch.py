@@ -68,18 +68,18 @@ def restart(
     job.require_agreement(source, output, overrides, alpha)
     team, path = job.team, as_path(source, "source")
     origin = team.on_root(lambda: Origin.locate(path, output, job.locks))
+    if origin.checkpoint:
+        origin = origin._replace(checkpoint=shared_checkpoint(team, path, origin.checkpoint))
     folder, checkpoint, save = origin.folder, origin.checkpoint, True
     changes: list[Change] = []
     with ExitStack() as files:
         with team.together():
             history = origin.tables(files) if team.is_root else {}
-            if checkpoint:
-                checkpoint.hold()
-                files.callback(checkpoint.release)
         if checkpoint is None:  # killed before its first
             settings = team.on_root(lambda: Problem.new(folder.config, overrides, alpha).settings)
             simulation = _first_state(job, Problem(settings, alpha), {})
         else:
+            files.callback(checkpoint.release)
             problem = Problem.continuing(checkpoint, overrides, alpha)
             old, unchanged = stored_settings(checkpoint), is_unchanged(problem)
             if checkpoint.header.time >= (problem.settings.time.end or 0.0) and unchanged:

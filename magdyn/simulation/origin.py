@@ -134,4 +134,4 @@ def _continues(home: Folder, path: Path, output: Location | None) -> bool:
         return False
     if path.is_dir():
         return bool(home.listing()) or (home.config.exists() and home.log.exists())
-    return [path.resolve()] == list(map(home.file, home.listing()[-1:]))
+    return home.ends_with(path)

@@ -115,24 +115,43 @@ class Folder:
 
     def _latest(self, listing: list[Listed]) -> tuple[Checkpoint, list[Path]]:
         faults: dict[Path, DamagedCheckpoint] = {}
-        best, best_time = None, -math.inf
+        best, best_rank = None, (-math.inf, False)
         for listed in reversed(listing):
-            if -math.inf < listed.time <= best_time:
+            # Among states of one time the last serial wins, unless a renamed one is that of config.
+            is_rival = listed.time > best_rank[0] or (listed.time, listed.serial) == (
+                best_rank[0],
+                -1,
+            )
+            if not is_rival and listed.time > -math.inf:
                 continue
             try:
                 checkpoint = Checkpoint.verified(self.file(listed))
             except DamagedCheckpoint as error:
                 faults[self.file(listed)] = error
                 continue
-            if (time := round(checkpoint.header.time, 9)) > best_time:
-                best, best_time = checkpoint, time
+            if (rank := (round(checkpoint.header.time, 9), self._suits(checkpoint))) > best_rank:
+                best, best_rank = checkpoint, rank
         if best is None and faults:
             raise InputError(f"no checkpoint of this run is intact: {next(iter(faults.values()))}")
         if best is None:
             raise InputError(f"{self.path} is not a run's folder: it has no checkpoints/*.h5")
-        for fault in faults.values():
-            log.warning("%s. Falling back on %s", fault, best.path.name)
-        return best, [path for path in faults if _NAME.fullmatch(path.name)]
+        own = [path for path in faults if _NAME.fullmatch(path.name)]
+        for path, fault in faults.items():
+            log.warning(
+                "%s. %s %s", fault, "Falling back on" if path in own else "Using", best.path.name
+            )
+        return best, own
+
+    def _suits(self, checkpoint: Checkpoint) -> bool:
+        with suppress(OSError):
+            return self.config.read_bytes() == checkpoint.header.settings.encode()
+        return False
+
+    def ends_with(self, path: Path) -> bool:
+        """Whether a file is the newest checkpoint. A damaged one is judged by its name."""
+        newest, time = self.listing()[-1:], stated_time(path)
+        is_last = [path.resolve()] == list(map(self.file, newest))
+        return is_last and (time is None or round(time, 9) == newest[0].time)
 
     def set_aside(self, damaged: Path) -> None:
         kept = unused(damaged.with_suffix(".h5.damaged"))
@@ -149,12 +168,14 @@ class Folder:
 
     def prune(self, newest: Path, keep: int) -> None:
         """Keep so many, up to the one just written. Only files that magdyn named count, or go."""
-        folder = self._checkpoints
-        own = sorted(Listed.of(folder, name) for name in self._names() if _NAME.fullmatch(name))
+        folder, names = self._checkpoints, self._names()
+        own = sorted(Listed.of(folder, name) for name in names if _NAME.fullmatch(name))
+        linked = {os.path.realpath(folder / name) for name in names if not _NAME.fullmatch(name)}
         last = Listed.of(folder, newest.name)
         for listed in [each for each in own if each <= last][:-keep]:
-            path = self.file(listed)
-            if (time := stated_time(path)) is not None and round(time, 9) == listed.time:
+            time = stated_time(path := self.file(listed))
+            is_as_named = time is not None and round(time, 9) == listed.time
+            if is_as_named and os.path.realpath(path) not in linked:
                 with writing(path):
                     path.unlink(missing_ok=True)
 
@@ -256,10 +277,10 @@ def find_checkpoint(path: Path) -> Checkpoint:
     return Folder(path).latest()[0] if path.is_dir() else Checkpoint.verified(path)
 
 
-def shared_checkpoint(team: Team, path: Path) -> Checkpoint:
+def shared_checkpoint(team: Team, path: Path, found: Checkpoint | None = None) -> Checkpoint:
     """The root's choice, held open on every rank. Its job may still be running."""
     for attempt in count(1):
-        checkpoint = team.on_root(lambda: find_checkpoint(path))
+        checkpoint, found = found or team.on_root(lambda: find_checkpoint(path)), None
         try:
             with team.together():
                 checkpoint.hold()

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from magdyn.errors import InputError
-from magdyn.storage.table import CLOCK, Row, Table, as_rows, line_of, read_blocks
+from magdyn.storage.table import CLOCK, TORN, Row, Table, as_rows, line_of, read_blocks
 from magdyn.storage.text import drafting, reading, writing
 
 log = logging.getLogger(__name__)
@@ -26,8 +26,11 @@ class PastRows:
         self.path = path
         with reading(path):
             self._file: IO[bytes] = files.enter_context(path.open("rb"))
-            self._is_plain = bool(re.fullmatch(rb"step,time(,\w+)*\n", self._header()))
-            if not self._is_plain:  # another program has saved it
+            start = self._header() + self._file.read(1)
+            is_plain = re.fullmatch(rb"step,time(,\w+)*\n\d?", start)
+            # A file with another name, as in a backup made of links, must not change.
+            self._is_ours = is_plain and path.stat().st_nlink == 1 and not path.is_symlink()
+            if not is_plain:  # another program has saved it
                 self._file = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
                 self._file.writelines(line.encode() for line in _plain_lines(path))
             self.names = self._header().decode().strip().split(",")
@@ -58,6 +61,8 @@ class PastRows:
         """Copy what follows the step, which will be computed again, if it has any whole row."""
         with reading(self.path):
             last = next(self._lines_before(self._size), None)
+            if self._read(max(self._size - 1, 0), self._size) not in b" \t\r\n\0":
+                log.warning("%s: %s", self.path, TORN)
         if last and last[0] > self._end:
             self._copy(aside := place_for(self.path), self._end, last[0], self.names)
             log.info("Moved the rows after this checkpoint to %s", aside)
@@ -65,7 +70,7 @@ class PastRows:
     def continued(self, path: Path, columns: Iterable[str]) -> Table:
         """A table of the rows up to the step. Only a new place or a new header needs a copy."""
         names = list(dict.fromkeys([*self.names, *columns]))
-        if path == self.path and self._is_plain and names == self.names:
+        if path == self.path and self._is_ours and names == self.names:
             with writing(path):
                 os.truncate(path, self._end)
         else:

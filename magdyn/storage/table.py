@@ -27,6 +27,7 @@ Columns = dict[str, Array]
 Lines = list[tuple[int, str]]
 
 CLOCK = "step", "time"
+TORN = "the last line has no newline and may be cut off, so it is left out"
 _BLANK = " ,;\t"
 _LONGEST_LINE = 16_000_000
 
@@ -107,7 +108,7 @@ def _whole_lines(path: Path) -> Iterator[Lines]:
         yield [(number, line) for number, line in enumerate(lines, first) if line.strip(_BLANK)]
         first += len(lines)
     if rest.strip(_BLANK + "\0\x1a"):
-        log.warning("%s: the last line has no newline and may be cut off, so it is left out", path)
+        log.warning("%s: %s", path, TORN)
 
 
 class _TableParser:

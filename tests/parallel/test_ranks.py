@@ -13,6 +13,7 @@ from magdyn.implicit.projection import project
 from magdyn.parallel.team import Team
 from magdyn.physics.system import System
 from magdyn.simulation.job import Job
+from magdyn.simulation.origin import Origin
 from magdyn.spectral.truncation import Truncation
 from magdyn.stepping.bdf import BDF
 from magdyn.stepping.explicit import ETDRK4
@@ -172,3 +173,15 @@ def test_all_ranks_take_one_state_of_a_source_that_is_still_running(team, shared
     monkeypatch.setattr(Job, "build", pruning)
     start = simulate(shared / "new", BRIEF, initial={"checkpoint": source.path}, time__end=0)
     assert start.latest.values["magnetic_energy"] == pytest.approx(energy, rel=1e-12)
+
+
+def test_a_branch_looks_again_if_its_checkpoint_is_pruned_at_once(team, shared, monkeypatch):
+    source, locate = simulate(shared / "source", BRIEF), Origin.locate
+
+    def pruning(*arguments):
+        origin = locate(*arguments)
+        origin.checkpoint.path.unlink()
+        return origin
+
+    monkeypatch.setattr(Origin, "locate", pruning)
+    assert resume(source.path, shared / "branch", time__end=0.0015).finished

@@ -1,6 +1,8 @@
 """Folders that have been in use for long: copied checkpoints, late times and long tables."""
 
 import logging
+import os
+import re
 import shutil
 import tracemalloc
 
@@ -130,6 +132,7 @@ def test_a_long_series_takes_under_twice_the_memory_of_its_arrays(tmp_path, rele
         lambda text: text.replace(",", ";").replace(".", ",").encode(),
         lambda text: text.replace(",", "\t").encode("utf-16"),
         lambda text: text.encode() + b"\n\n",
+        lambda text: re.sub(r"(?m)^(\d+)", r'"\1"', text).encode(),
         lambda text: text.encode() + b"\0" * 300,  # as a node that crashes can leave it
     ],
 )
@@ -155,4 +158,42 @@ def test_a_mean_says_what_part_of_its_window_has_no_checkpoints(tmp_path, caplog
     run.mean(0.013, 1.0)
     assert "does not cover" not in caplog.text
     run.mean(0, 0.02)
-    assert "does not cover t = 0 to 0.02: the checkpoints between t = 0 and 0.014" in caplog.text
+    assert "cover t = 0 to 0.02: there is no checkpoint between t = 0 and 0.014" in caplog.text
+
+
+def test_a_mean_of_checkpoints_by_the_wall_clock_says_so_too(tmp_path, caplog):
+    every = {"output__checkpoint_every": 0.5, "output__checkpoint_wall_every": "0.000001s"}
+    run = simulate(tmp_path, TINY, output__keep_checkpoints=3, **every)
+    run.mean(0, 0.02)
+    assert "does not cover t = 0 to 0.02" in caplog.text
+
+
+def test_a_restart_of_a_copy_made_of_links_leaves_the_original_alone(run, tmp_path):
+    before = {path: path.read_bytes() for path in run.path.glob("*.csv")}
+    copy = magdyn.open(shutil.copytree(run.path, tmp_path / "copy", copy_function=os.link))
+    copy.checkpoints[-1].unlink()
+    resume(copy.path, physics__eta=2.0)
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_renamed_state_wins_a_tie_if_it_has_the_runs_settings(run):
+    newest = resume(run.path, resolution__degree=8).latest.path
+    shutil.copy(run.checkpoints[-2], run.path / "checkpoints/z.h5")
+    newest.rename(run.path / "checkpoints/finer.h5")
+    assert magdyn.open(run.path).latest.degree == 8
+
+
+def test_a_link_keeps_its_checkpoint_and_a_false_name_rewinds_nothing(run):
+    early, folder = run.checkpoints[1], run.path / "checkpoints"
+    (folder / "keep.h5").symlink_to(early.name)
+    false = shutil.copy(early, folder / "t000009.000000000-000.h5")
+    assert resume(false, time__end=0.011).path != run.path
+    resume(run.path, time__end=0.021, output__keep_checkpoints=1)
+    assert early.exists()
+
+
+def test_a_torn_row_is_dropped_with_a_warning(run):
+    with (run.path / "series.csv").open("a") as file:
+        file.write("99,0.025,1e")
+    resume(run.path, time__end=0.021)
+    assert "may be cut off" in (run.path / "run.log").read_text()
