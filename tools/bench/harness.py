@@ -14,7 +14,7 @@ from typing import Any
 ROOT = Path(__file__).parents[2]
 DYNAMO = ROOT / "runs/earth-dynamo.toml"
 #: The last release, and its commit.
-OLD, RELEASE = "0.2.0", "447cfb9"
+OLD, RELEASE = "0.3.0", "f4e7ebe"
 _SCRATCH = tempfile.TemporaryDirectory(prefix="magdyn-bench-")
 
 

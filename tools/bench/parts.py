@@ -41,10 +41,11 @@ class Segment(NamedTuple):
 class Clock:
     """Making one starts the timing of the parts, for the rest of the process."""
 
-    def __init__(self) -> None:
+    def __init__(self, parts: dict[str, list] = PARTS) -> None:
         self.segments: list[Segment] = []
-        self._seconds, self._calls, self._last = Counter[str](), [REST], time.thread_time()
-        for part, places in PARTS.items():
+        self.calls = Counter[str]()
+        self._seconds, self._stack, self._last = Counter[str](), [REST], time.thread_time()
+        for part, places in parts.items():
             for owner, name in places:
                 setattr(owner, name, self._timed(part, getattr(owner, name)))
 
@@ -61,20 +62,22 @@ class Clock:
     def restart(self) -> None:
         self.cut()
         self.segments.clear()
+        self.calls.clear()
 
     def _charge(self) -> None:
         then, self._last = self._last, time.thread_time()
-        self._seconds[self._calls[-1]] += self._last - then  # type: ignore[assignment]
+        self._seconds[self._stack[-1]] += self._last - then  # type: ignore[assignment]
 
     def _timed(self, part: str, function: Callable) -> Callable:
         def timed(*arguments: Any) -> Any:
             self._charge()
-            self._calls.append(part)
+            self._stack.append(part)
+            self.calls[part] += 1
             try:
                 return function(*arguments)
             finally:
                 self._charge()
-                self._calls.pop()
+                self._stack.pop()
 
         return timed
 

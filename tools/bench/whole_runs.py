@@ -48,12 +48,16 @@ NEARBY = {
 }
 
 
+def overrides(case: Case) -> dict[str, Any]:
+    end = round(magdyn.open(state(case.state)).latest.time + case.span, 9)
+    return {"output.series_every": 0.01, "time.end": end} | dict(case.changes)
+
+
 def _restart(case: Case, old: bool = False, **more: Any) -> tuple[magdyn.Snapshot, float]:
-    start, folder = magdyn.open(state(case.state)).latest, scratch()
-    settings = {"output.series_every": 0.01, "time.end": round(start.time + case.span, 9)}
-    settings |= dict(case.changes) | {key.replace("__", "."): v for key, v in more.items()}
+    settings = overrides(case) | {key.replace("__", "."): v for key, v in more.items()}
+    folder = scratch()
     script = ROOT / "tools/bench/restart_probe.py"
-    seconds = float(execute(script, start.path, folder, json.dumps(settings), old=old))
+    seconds = float(execute(script, state(case.state), folder, json.dumps(settings), old=old))
     return magdyn.open(folder).latest, seconds
 
 
@@ -72,14 +76,20 @@ def exact_field(case: Case) -> Array:
     return _field(path)
 
 
+def error_of(end: magdyn.Snapshot, case: Case) -> float:
+    exact = exact_field(case)
+    return float(np.linalg.norm(_field(end.path) - exact) / np.linalg.norm(exact))
+
+
 def _compare(cases: dict[str, Case]) -> None:
     def rows(name: str, case: Case) -> list[tuple[object, ...]]:
-        exact, start = exact_field(case), magdyn.open(state(case.state)).latest
+        exact_field(case)
+        start = magdyn.open(state(case.state)).latest
         runs = {code: _restart(case, old=code == OLD) for code in (OLD, "now")}
         found = []
         for code, (end, seconds) in runs.items():
             steps, krylov = (end.values[k] - start.values[k] for k in ("step", "krylov_iterations"))
-            error = np.linalg.norm(_field(end.path) - exact) / np.linalg.norm(exact)
+            error = error_of(end, case)
             work = int(steps), krylov / steps, f"{error:.1e}", seconds, runs[OLD][1] / seconds
             found.append((name, case.span, code, *work))
         return found
