@@ -18,7 +18,7 @@ run: setup
 
 setup: .venv/ready
 
-.venv/ready: pyproject.toml setup.py tools/setup.sh magdyn/spectral/kernels.pyx
+.venv/ready: pyproject.toml setup.py tools/setup.sh magdyn/spectral/kernels.pyx magdyn/spectral/loops.h
 	tools/setup.sh
 	touch $@
 

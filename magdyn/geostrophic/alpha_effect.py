@@ -9,7 +9,7 @@ from numpy.polynomial.legendre import legder, legval2d, legvander
 
 from magdyn.arrays import Array
 from magdyn.errors import InputError
-from magdyn.geostrophic.fields import Field
+from magdyn.geostrophic.fields import Expansion
 from magdyn.spectral.quadrature import gauss
 from magdyn.spectral.zonal import Profile, sample
 
@@ -32,7 +32,7 @@ class PointwiseAlpha:
         #: The degree in r or in cos θ, whichever is higher.
         self.degree = int(max(rows, columns))
 
-    def rate(self, field: Field, r: Array | float, theta: Array) -> Array:
+    def rate(self, field: Expansion, r: Array | float, theta: Array) -> Array:
         """The amplitudes of ∇×(αB), away from the origin."""
         x, y = np.broadcast_arrays(2 * r - 1, -np.cos(theta))
         along_r = 2 * legval2d(x, y, legder(self._series, axis=0))

@@ -8,7 +8,7 @@ import numpy as np
 from magdyn.arrays import Array
 from magdyn.geostrophic.fields import outward, zonal_mean
 from magdyn.geostrophic.integrals import CylinderIntegral, around_rims, half_height, rims
-from magdyn.geostrophic.problem import Problem
+from magdyn.geostrophic.problem import FlowProblem
 from magdyn.spectral.cylinders import geostrophic_modes
 from magdyn.spectral.quadrature import gauss
 
@@ -20,14 +20,14 @@ def torque_profile(torques: Array, s: Array) -> Array:
 
 
 class Balance:
-    """With the tendency C of `Problem`, and integrals over the cylinder C(s):
+    """With the tendency C of `FlowProblem`, and integrals over the cylinder C(s):
 
     T = ∫ (J×B)_φ s dφ dz               Γ_z = ∫₀ˢ s T ds
     α = s² ∫ B_s² dφ dz                 β = ∫ (2 B_s² + s B·∇B_s) s dφ dz
     S = s² ∫ (C_φ B_s + C_s B_φ) dφ dz  G = −S′/s
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: FlowProblem) -> None:
         self.problem = problem
 
     def T(self, s: Array) -> Array:

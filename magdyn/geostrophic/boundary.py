@@ -13,20 +13,20 @@ from magdyn.geostrophic.fields import mean_product
 from magdyn.geostrophic.galerkin import Galerkin, projected_rates
 from magdyn.geostrophic.green import green_rule
 from magdyn.geostrophic.integrals import around_rims, rims
-from magdyn.geostrophic.problem import Problem
+from magdyn.geostrophic.problem import FlowProblem
 from magdyn.geostrophic.series import Basis
 from magdyn.geostrophic.truncations import Truncations
 from magdyn.spectral.angular import legendre
 from magdyn.spectral.quadrature import colatitude_rule
 
 #: For each order of B, ∂B_φ/∂t on the rims of the cylinders s: [row, north or south, s].
-AzimuthalRates = Callable[[Problem, Truncations, Array], Iterable[Array]]
+AzimuthalRates = Callable[[FlowProblem, Truncations, Array], Iterable[Array]]
 
 _RIMS_AT_ONCE = 16
 
 
 def boundary_term(
-    azimuthal: AzimuthalRates, problem: Problem, sizes: Truncations, s: Array
+    azimuthal: AzimuthalRates, problem: FlowProblem, sizes: Truncations, s: Array
 ) -> Array:
     """s/√(1 − s²) ∮_(N+S) (B_r ∂B_φ/∂t + B_φ ∂B_r/∂t) dφ, indexed [row, s]."""
     theta = rims(s)
@@ -40,7 +40,7 @@ def boundary_term(
     return around_rims(mean, s)
 
 
-def by_transform(problem: Problem, sizes: Truncations, s: Array) -> Iterator[Array]:
+def by_transform(problem: FlowProblem, sizes: Truncations, s: Array) -> Iterator[Array]:
     """Analyse ∂B_r/∂t in harmonics. Each has the potential r^−(l+1) Y/(l + 1)."""
     theta, areas = colatitude_rule((sizes.l_max + problem.rate_degree(sizes.terms)) // 2 + 2)
     for m, radial in zip(problem.orders, _radial_rates(problem, sizes.basis, theta), strict=True):
@@ -49,7 +49,7 @@ def by_transform(problem: Problem, sizes: Truncations, s: Array) -> Iterator[Arr
         yield -1j * np.tensordot(potential, legendre(sizes.l_max, m, rims(s))[2], 1)
 
 
-def by_green(problem: Problem, sizes: Truncations, s: Array) -> Array:
+def by_green(problem: FlowProblem, sizes: Truncations, s: Array) -> Array:
     """Convolve ∂B_r/∂t with the Green's function. The southern rule mirrors the northern."""
     potential = np.zeros((len(problem.orders), sizes.basis.size + 1, 2, len(s)), complex)
     for start in range(0, len(s), _RIMS_AT_ONCE):
@@ -61,7 +61,7 @@ def by_green(problem: Problem, sizes: Truncations, s: Array) -> Array:
     return -1j * problem.orders[:, None, None, None] * potential / s
 
 
-def by_projection(problem: Problem, sizes: Truncations, s: Array) -> Iterator[Array]:
+def by_projection(problem: FlowProblem, sizes: Truncations, s: Array) -> Iterator[Array]:
     """Project ∂B/∂t on modes that meet the boundary condition, and read those on the surface."""
     modes = Galerkin(sizes.l_max, sizes.n_max, 0, 0)
     rates = projected_rates(problem, sizes)
@@ -69,7 +69,7 @@ def by_projection(problem: Problem, sizes: Truncations, s: Array) -> Iterator[Ar
         yield modes.on_surface(m, coefficients, rims(s))[:, 2]
 
 
-def _radial_rates(problem: Problem, basis: Basis, theta: Array) -> Iterator[Array]:
+def _radial_rates(problem: FlowProblem, basis: Basis, theta: Array) -> Iterator[Array]:
     """For each order of B, ∂B_r/∂t on the surface, where a geostrophic flow only carries B_r."""
     rotation = basis.rotation(np.sin(theta))
     fields, tendencies = problem.field.at(1.0, theta), problem.tendency(1.0, theta)

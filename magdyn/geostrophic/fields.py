@@ -15,7 +15,7 @@ from magdyn.spectral.space import Space
 _ROUND_OFF = 1e-14
 
 
-class Field(NamedTuple):
+class Expansion(NamedTuple):
     """Working coefficients, with the space that they belong to."""
 
     space: Space
@@ -25,10 +25,10 @@ class Field(NamedTuple):
         """The A_m of Σ Re(A_m exp(imφ)), indexed [order, (r, θ, φ) component, *points]."""
         return amplitudes(self.space, self.coefficients, np.asarray(r), theta, view)
 
-    def on(self, space: Space) -> Field:
-        return Field(space, space.adopt(self.space, self.coefficients))
+    def on(self, space: Space) -> Expansion:
+        return Expansion(space, space.adopt(self.space, self.coefficients))
 
-    def restricted(self, orders: Array) -> Field:
+    def restricted(self, orders: Array) -> Expansion:
         """The part of the field in these orders."""
         return self.on(Space(self.space.family, self.space.truncation, orders))
 

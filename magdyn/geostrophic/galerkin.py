@@ -10,7 +10,7 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.geostrophic.fields import outward
-from magdyn.geostrophic.problem import Problem
+from magdyn.geostrophic.problem import FlowProblem
 from magdyn.geostrophic.truncations import Truncations
 from magdyn.spectral.angular import legendre
 from magdyn.spectral.quadrature import colatitude_rule, shell_rule
@@ -71,7 +71,7 @@ class Galerkin:
         return np.stack(components).transpose(3, 0, 2, 1)
 
 
-def projected_rates(problem: Problem, sizes: Truncations) -> Iterator[Array]:
+def projected_rates(problem: FlowProblem, sizes: Truncations) -> Iterator[Array]:
     """For each order of B: ∂B/∂t under each flow of the basis, and then the tendency C.
 
     The flow s ω φ̂ gives ∂B/∂t = s B_s ω′ φ̂ − ω ∂B/∂φ, where the unit vectors are held fixed.

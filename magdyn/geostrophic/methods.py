@@ -7,7 +7,7 @@ from typing import NamedTuple
 from magdyn.geostrophic.boundary import by_green, by_projection, by_transform
 from magdyn.geostrophic.equations import axisymmetric, generalised, taylor_ode, without_boundary
 from magdyn.geostrophic.implicit import minimise
-from magdyn.geostrophic.problem import Problem
+from magdyn.geostrophic.problem import FlowProblem
 from magdyn.geostrophic.series import Series
 from magdyn.geostrophic.truncations import Truncations
 
@@ -25,10 +25,10 @@ class Method(NamedTuple):
     needs_axisymmetry: bool = False
     projects_interior: bool = False
 
-    def goal(self, problem: Problem) -> Goal:
+    def goal(self, problem: FlowProblem) -> Goal:
         return self.costly_goal if problem.has_boundary_term or self.projects_interior else Goal()
 
-    def sizes(self, problem: Problem, terms: int, logarithm: bool) -> Truncations:
+    def sizes(self, problem: FlowProblem, terms: int, logarithm: bool) -> Truncations:
         """The truncations that go with an I. They hold all of ∂B/∂t.
 
         Where it is projected inside the ball, the error comes from the layer under the surface in

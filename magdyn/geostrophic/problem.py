@@ -13,7 +13,7 @@ import numpy as np
 from magdyn.arrays import Array
 from magdyn.diagnostics.torque_profile import TorqueMeter
 from magdyn.geostrophic.alpha_effect import PointwiseAlpha
-from magdyn.geostrophic.fields import Field
+from magdyn.geostrophic.fields import Expansion
 from magdyn.implicit.torques import ROUND_OFF
 from magdyn.physics.equations import Equations
 from magdyn.physics.evaluation import Evaluation
@@ -28,7 +28,7 @@ from magdyn.spectral.transform import Pair, products
 from magdyn.spectral.truncation import Truncation
 
 
-class Problem:
+class FlowProblem:
     """B, and Θ if there is one, cut down to the degree and the orders that they really have.
 
     `lift` is q Ra. `enforced` is the K of the run that made the state, if a run did.
@@ -36,8 +36,8 @@ class Problem:
 
     def __init__(
         self,
-        field: Field,
-        temperature: Field | None = None,
+        field: Expansion,
+        temperature: Expansion | None = None,
         *,
         eta: float = 1.0,
         lift: float = 0.0,
@@ -78,7 +78,7 @@ class Problem:
         given = {part.space.family: part for part in parts}
         state = {name: given[s.family].on(s).coefficients for name, s in system.fields.items()}
         evaluation = system.at(system.fields.join(state))
-        self.flow = Field(system.velocity, system.closure.flow(evaluation).ageostrophic)
+        self.flow = Expansion(system.velocity, system.closure.flow(evaluation).ageostrophic)
         rotation = system.flows.rotation
         #: τ_k = ∫ g_k·(J×B) dV. Round-off is set to zero, or a short step would magnify it.
         self.torques = rotation.null @ evaluation.force[rotation.zonal].real
@@ -103,7 +103,7 @@ class Problem:
         return rate if self.alpha is None else rate + self.alpha.rate(self.field, r, theta)
 
 
-def _smallest_truncation(parts: list[Field]) -> Truncation:
+def _smallest_truncation(parts: list[Expansion]) -> Truncation:
     degrees = np.concatenate([part.space.polynomial_degree[part.occupied()] for part in parts])
     orders = np.concatenate([part.space.m[part.occupied()] for part in parts]).tolist()
     return Truncation.of(
@@ -111,7 +111,7 @@ def _smallest_truncation(parts: list[Field]) -> Truncation:
     )
 
 
-def _solenoidal_emf(evaluation: Evaluation, flow: Array, eta: float) -> Field:
+def _solenoidal_emf(evaluation: Evaluation, flow: Array, eta: float) -> Expansion:
     """u_a×B − ηJ on the velocity modes. They leave out only a gradient, which has no curl."""
     grids, operands = evaluation.operators.grids, evaluation.with_flow(flow).operands
     carrier, current = (
@@ -124,4 +124,4 @@ def _solenoidal_emf(evaluation: Evaluation, flow: Array, eta: float) -> Field:
         induction(index, out)
         out -= eta * current.batch(index)
 
-    return Field(evaluation.operators.spaces["flow"], grids.analysis("velocity")(emf))
+    return Expansion(evaluation.operators.spaces["flow"], grids.analysis("velocity")(emf))

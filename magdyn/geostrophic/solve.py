@@ -11,7 +11,7 @@ from typing import Any
 from magdyn.errors import InputError, RunError
 from magdyn.geostrophic.balance import Balance
 from magdyn.geostrophic.methods import METHODS, Method
-from magdyn.geostrophic.problem import Problem
+from magdyn.geostrophic.problem import FlowProblem
 from magdyn.geostrophic.refinement import Estimate, measure, refine
 from magdyn.geostrophic.result import GeostrophicFlow
 from magdyn.geostrophic.series import Series
@@ -24,7 +24,7 @@ progress = logging.getLogger("magdyn.progress")
 
 #: The paper's step, which suits an exact Taylor state.
 SHORT_STEP = 1e-9
-#: With a larger `Problem.enforced_residual`, a field is not even nearly a Taylor state.
+#: With a larger `FlowProblem.enforced_residual`, a field is not even nearly a Taylor state.
 _NEARLY = 1e-3
 #: A flow whose error may be a larger fraction of its maximum is refused.
 _USELESS = 0.25
@@ -66,7 +66,7 @@ class Choices:
         return {name: int(size) for name, size in sizes.items() if size is not None}
 
 
-def solve(problem: Problem, names: Sequence[str], choices: Choices) -> list[GeostrophicFlow]:
+def solve(problem: FlowProblem, names: Sequence[str], choices: Choices) -> list[GeostrophicFlow]:
     """u_g by each of the methods. Any refusal comes before the first is tried."""
     balance = Balance(problem)
     _require_coupling(balance)
@@ -128,7 +128,7 @@ def _require_coupling(balance: Balance) -> None:
         )
 
 
-def _require_applicable(name: str, problem: Problem, choices: Choices) -> None:
+def _require_applicable(name: str, problem: FlowProblem, choices: Choices) -> None:
     method = METHODS[name]
     if method.needs_axisymmetry and not problem.is_axisymmetric:
         raise InputError(
@@ -145,7 +145,9 @@ def _require_applicable(name: str, problem: Problem, choices: Choices) -> None:
         )
 
 
-def _report_unsettled(name: str, problem: Problem, estimate: Estimate, may_refuse: bool) -> None:
+def _report_unsettled(
+    name: str, problem: FlowProblem, estimate: Estimate, may_refuse: bool
+) -> None:
     fraction = estimate.error / estimate.largest
     message = (
         f"{name} did not settle: its error is about {fraction:.1e} of max|u_g|, at "
@@ -157,7 +159,7 @@ def _report_unsettled(name: str, problem: Problem, estimate: Estimate, may_refus
     log.warning("%s", message)
 
 
-def _likely_cause(name: str, problem: Problem, estimate: Estimate) -> str:
+def _likely_cause(name: str, problem: FlowProblem, estimate: Estimate) -> str:
     if name in ("taylor-ode", "no-boundary") and problem.has_poloidal_part:
         return ""
     if estimate.worst_s < 0.1 and 1 not in problem.orders and not estimate.sizes.logarithm:

@@ -28,7 +28,7 @@ SLOW, STALLED = 0.25, 0.9
 MOST_ITERATIONS = 30
 
 
-class Iterate(NamedTuple):
+class Trial(NamedTuple):
     amplitudes: Array
     torques: Torques  # at the state that goes with them
     rate: Array = np.zeros(0)  # in an explicit stage, that state's rate of change under them
@@ -101,17 +101,17 @@ class Constraint:
             return rate, guess
         damping, diffusion = self.damping(state), system.decay_rates * state
 
-        def residual(iterate: Iterate) -> Array:
+        def residual(iterate: Trial) -> Array:
             torque_rates = system.flows.torques(evaluation.vary(iterate.rate - diffusion).force)
             return (torques - damping @ iterate.amplitudes) / h + torque_rates
 
-        def corrected(iterate: Iterate, change: Array) -> Iterate:
+        def corrected(iterate: Trial, change: Array) -> Trial:
             rate = iterate.rate + evaluation.shear(change)
-            return Iterate(iterate.amplitudes + change, iterate.torques, rate)
+            return Trial(iterate.amplitudes + change, iterate.torques, rate)
 
         scale = max(system.force_scale(state), system.force_scale(h * rate))  # B may start at zero
         tolerance = ROUND_OFF * (scale + abs(damping @ guess).max()) / h
-        start = Iterate(guess, Torques(evaluation), rate)
+        start = Trial(guess, Torques(evaluation), rate)
         found = self._solve(start, residual, corrected, damping / h, tolerance)
         if found is None:
             raise SingularSystem("the iteration for u_g does not converge")
@@ -129,19 +129,19 @@ class Constraint:
         if not self.count:
             return state, guess
 
-        def residual(iterate: Iterate) -> Array:
+        def residual(iterate: Trial) -> Array:
             return gamma * (iterate.torques.values(system.flows) - damping @ iterate.amplitudes)
 
-        def corrected(iterate: Iterate, change: Array) -> Iterate:
+        def corrected(iterate: Trial, change: Array) -> Trial:
             assert self.response is not None
             weights = 1 / (1 + self.response.h * system.field(system.decay_rates))  # as in M
             field_change = iterate.torques.shear(change) * weights / gamma
             new = iterate.torques.evaluation.state + system.fields.join({"magnetic": field_change})
-            return Iterate(iterate.amplitudes + change, Torques(system.at(new)))
+            return Trial(iterate.amplitudes + change, Torques(system.at(new)))
 
         scale = system.force_scale(state) + abs(damping @ guess).max()
         found = self._solve(
-            Iterate(guess, Torques(system.at(state))),  # unnamed, so that its fields are freed
+            Trial(guess, Torques(system.at(state))),  # unnamed, so that its fields are freed
             residual,
             corrected,
             gamma * damping,
@@ -176,13 +176,13 @@ class Constraint:
 
     def _solve(
         self,
-        iterate: Iterate,
-        residual: Callable[[Iterate], Array],
-        corrected: Callable[[Iterate, Array], Iterate],
+        iterate: Trial,
+        residual: Callable[[Trial], Array],
+        corrected: Callable[[Trial, Array], Trial],
         damping_rate: Array,
         tolerance: float,
         h: float = 0.0,
-    ) -> Iterate | None:
+    ) -> Trial | None:
         """Solve for a residual whose derivative by a is about M − Δ/h, with Δ/h = `damping_rate`.
 
         Each correction is the chord method's, improved by what the earlier ones have shown of the

@@ -56,7 +56,7 @@ class Background(NamedTuple):
     is_broad: bool = False
 
 
-class Strip(NamedTuple):
+class TensionRows(NamedTuple):
     """Gᴴ (γ + Λ)⁻¹ G / |B|² is the sum of conj(R) Rᵀ over strips of rows R, real for m = 0."""
 
     modes: slice  # among the velocity modes of one order
@@ -79,7 +79,7 @@ class MagneticTension:
         resolvents = {l: 1 / (gamma + eta * space.decay_rates(l)) for l in space.degrees}
         self._resolvent = padded(space, resolvents)
 
-    def strips(self, m: int) -> Iterator[Strip]:
+    def strips(self, m: int) -> Iterator[TensionRows]:
         """Those of one order, in rising l. The harmonic exp(iμφ) of B takes m to m + μ."""
         shifts = self._shifts(m)
         by_shift = [
@@ -102,7 +102,7 @@ class MagneticTension:
                 else:  # a real flow: R and its conjugate together give X Xᵀ + Y Yᵀ
                     columns += [rows.real, rows.imag] if shift else [rows.real]
             influence = self.field_square * np.asarray(squared_influence, float)
-            yield Strip(modes, np.concatenate(columns, axis=1), influence)
+            yield TensionRows(modes, np.concatenate(columns, axis=1), influence)
 
     def _shifts(self, m: int) -> dict[int, int]:
         """The shifts μ of order to compute, and how many times each counts."""

@@ -26,7 +26,7 @@ from magdyn.physics.system import System
 UNCOUPLED = 1e-8
 
 
-class Block(NamedTuple):
+class Subspace(NamedTuple):
     """Modes that a symmetry of the state keeps apart from all others."""
 
     modes: Array
@@ -51,7 +51,7 @@ class Disturbances:
         self._base = base.with_flow(system.flows.total(system.closure.flow(base, amplitudes)))
         self._count = system.constraints
 
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[Subspace]:
         """Found by probing: which fields, orders and symmetries respond to which."""
         system, fields = self._system, self._system.fields
         field = fields.join({name: index for index, name in enumerate(fields)}, int)
@@ -82,10 +82,12 @@ class Disturbances:
             modes = np.flatnonzero(members[class_of] & ~fields.labels("uniform"))  # ∫Θ is conserved
             imaginary = modes[(system.orders[modes] > 0) & (self._m is None)]
             phases = np.repeat([1, 1j], [len(modes), len(imaginary)])
-            blocks.append(Block(np.append(modes, imaginary), phases, group[-1] == number, parity))
+            blocks.append(
+                Subspace(np.append(modes, imaginary), phases, group[-1] == number, parity)
+            )
         return blocks
 
-    def matrix(self, block: Block, tick: Callable[[], None]) -> tuple[Array, Array]:
+    def matrix(self, block: Subspace, tick: Callable[[], None]) -> tuple[Array, Array]:
         """The modes that take part, and their matrix. `tick` is called after each column."""
         size = len(block.modes)
         matrix = np.empty((size, size), complex if self._m else float, order="F")
@@ -110,7 +112,7 @@ class Disturbances:
         torques = system.enforced_torques(variation.force)
         return image, torques, float(np.linalg.norm(variation.force))
 
-    def _coordinates(self, block: Block, image: Array) -> Array:
+    def _coordinates(self, block: Subspace, image: Array) -> Array:
         values = image[block.modes] / block.phases
         return values if self._m else values.real
 

@@ -7,7 +7,7 @@ from magdyn.parallel.layout import deal_orders
 from magdyn.parallel.team import Team
 from magdyn.physics.closures.closure import Closure
 from magdyn.physics.closures.inertial import Inertial
-from magdyn.physics.closures.prescribed import Prescribed
+from magdyn.physics.closures.kinematic import Kinematic
 from magdyn.physics.closures.taylor import Taylor
 from magdyn.physics.closures.viscous import Viscous
 from magdyn.physics.dampings import Dampings
@@ -98,7 +98,7 @@ class System:
 
 def _closure_for(equations: Equations) -> type[Closure]:
     if not equations.momentum:
-        return Prescribed
+        return Kinematic
     if equations.inertia:
         return Inertial
     return Viscous if equations.is_viscous else Taylor

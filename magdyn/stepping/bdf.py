@@ -22,7 +22,7 @@ from magdyn.implicit.sweep import Sweep
 from magdyn.physics.flow_space import Flow
 from magdyn.stepping.controller import BDF_RULES
 from magdyn.stepping.lagged_preconditioner import BLOCKS, LaggedPreconditioner, Record
-from magdyn.stepping.step_equations import Iterate, StepEquations
+from magdyn.stepping.step_equations import StepEquations, StepIterate
 from magdyn.stepping.stepper import GROSS_ERROR, TOO_INACCURATE, Control, Memory, Stepper
 
 log = logging.getLogger(__name__)
@@ -258,7 +258,7 @@ class BDF(Stepper):
                 preconditioner.weights(weights),
             )
             equations = StepEquations(system, preconditioner, sweep, source, damping, norm)
-            start = Iterate(system.at(guess), system.closure.pack(flow))
+            start = StepIterate(system.at(guess), system.closure.pack(flow))
             root = equations.solve(start, tolerance, self.preconditioner.record.mismatch)
             self.effort.add(root)
             self.preconditioner.note(root)

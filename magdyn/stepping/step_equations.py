@@ -29,7 +29,7 @@ EXACT = 1e-15
 SINGLE_RANGE = 1e-20, 1e20
 
 
-class Iterate(NamedTuple):
+class StepIterate(NamedTuple):
     evaluation: Evaluation  # at the state y
     unknowns: Array  # the closure's, w
 
@@ -42,7 +42,9 @@ class StepEquations(NamedTuple):
     damping: Array
     weights: Array  # on y and then w
 
-    def solve(self, guess: Iterate, tolerance: float, mismatch: float = 0.0) -> Root[Iterate]:
+    def solve(
+        self, guess: StepIterate, tolerance: float, mismatch: float = 0.0
+    ) -> Root[StepIterate]:
         """`mismatch` is the one that the first iteration is expected to have. See `Root`."""
 
         def forcing(root: Root) -> float:
@@ -63,7 +65,7 @@ class StepEquations(NamedTuple):
         )
         return newton(self.system.team, self, guess, rules)
 
-    def linearise(self, x: Iterate) -> Linearisation:
+    def linearise(self, x: StepIterate) -> Linearisation:
         residual, carried = self.sweep(x.evaluation, x.unknowns, self.source, self.damping)
         coarse, (low, high) = self.preconditioner.coarse, SINGLE_RANGE
         if coarse and not low < self.system.field_norm(carried.state) < high:
@@ -75,8 +77,8 @@ class StepEquations(NamedTuple):
         state, unknowns = change[: len(carried.state)], change[len(carried.state) :]
         return -self.sweep(carried.vary(state, coarse), unknowns, 0.0, self.damping)[0]
 
-    def corrected(self, x: Iterate, correction: Solution, size: float) -> Iterate | None:
+    def corrected(self, x: StepIterate, correction: Solution, size: float) -> StepIterate | None:
         if not correction.residual < LOOSEST_FORCING * size:
             return None
         state, unknowns = np.split(correction.vector, [self.system.fields.size])
-        return Iterate(self.system.at(x.evaluation.state + state), x.unknowns + unknowns)
+        return StepIterate(self.system.at(x.evaluation.state + state), x.unknowns + unknowns)

@@ -11,9 +11,9 @@ import numpy as np
 from magdyn.arguments import as_path, native
 from magdyn.errors import InputError
 from magdyn.geostrophic.alpha_effect import PointwiseAlpha
-from magdyn.geostrophic.fields import Field
+from magdyn.geostrophic.fields import Expansion
 from magdyn.geostrophic.methods import METHODS, Method
-from magdyn.geostrophic.problem import Problem
+from magdyn.geostrophic.problem import FlowProblem
 from magdyn.geostrophic.result import GeostrophicFlow
 from magdyn.geostrophic.solve import Choices, solve
 from magdyn.inputs.states import STATES
@@ -141,7 +141,7 @@ def _is_named(source: Config) -> bool:
 
 def _from_checkpoint(
     checkpoint: Checkpoint, overrides: Overrides, alpha: Profile | None
-) -> tuple[Settings, Problem]:
+) -> tuple[Settings, FlowProblem]:
     header, truncation = checkpoint.header, checkpoint.truncation
     for key in overrides:
         if key.partition(".")[0] in ("initial", "resolution"):
@@ -160,13 +160,13 @@ def _from_checkpoint(
         raise InputError("physics.rayleigh has no effect: the checkpoint has no temperature")
     thermal = Space(checkpoint.thermal_basis or "temperature", truncation)
     spaces = Space("magnetic", truncation), thermal
-    fields = [Field(space, space.from_stored(checkpoint.read(space))) for space in spaces]
+    fields = [Expansion(space, space.from_stored(checkpoint.read(space))) for space in spaces]
     return settings, _problem(fields, settings, profile, degree, truncation.geostrophic_modes)
 
 
 def _from_config(
     source: Config, overrides: Overrides, alpha: Profile | None
-) -> tuple[Settings, Problem]:
+) -> tuple[Settings, FlowProblem]:
     settings = _settings(source, overrides, custom_alpha=bool(alpha))
     _require_taylor_problem(settings, 0.0)
     initial = settings.initial
@@ -186,7 +186,7 @@ def _from_config(
     equations = equations_of(settings.model_copy(update={"physics": unforced}), held=start.held)
     system = System(truncation_of(settings), equations)
     parts = system.fields.parts(system.fields.from_stored(start.state(system)))
-    fields = [Field(system.fields[name], part) for name, part in parts.items()]
+    fields = [Expansion(system.fields[name], part) for name, part in parts.items()]
     enforced = start.checkpoint.truncation.geostrophic_modes if start.checkpoint else None
     return settings, _problem(fields, settings, profile, _ALPHA_DEGREE, enforced)
 
@@ -248,13 +248,13 @@ def _require_taylor_problem(settings: Settings, time: float) -> None:
 
 
 def _problem(
-    fields: list[Field],
+    fields: list[Expansion],
     settings: Settings,
     alpha: Profile | None,
     alpha_degree: int,
     enforced: int | None,
-) -> Problem:
-    return Problem(
+) -> FlowProblem:
+    return FlowProblem(
         *fields,
         eta=settings.physics.eta,
         lift=settings.physics.roberts * settings.physics.rayleigh,

@@ -11,7 +11,7 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.errors import InputError
-from magdyn.linear.disturbances import Block, Disturbances
+from magdyn.linear.disturbances import Disturbances, Subspace
 from magdyn.linear.eigenvalues import Spectrum, spectrum
 from magdyn.linear.spectrum import require_axisymmetric, single_order
 from magdyn.parallel.team import Team
@@ -133,7 +133,7 @@ def _spectrum(
     return Spectrum.joined(spectra).foremost(count, near)
 
 
-def _of_parity(blocks: list[Block], parity: str | None) -> list[Block]:
+def _of_parity(blocks: list[Subspace], parity: str | None) -> list[Subspace]:
     if parity is None:
         return blocks
     if not all(block.parity for block in blocks):

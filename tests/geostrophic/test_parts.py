@@ -7,12 +7,12 @@ from scipy.integrate import quad, solve_ivp
 import magdyn
 from magdyn.geostrophic.alpha_effect import PointwiseAlpha
 from magdyn.geostrophic.balance import Balance, torque_profile
-from magdyn.geostrophic.fields import Field
+from magdyn.geostrophic.fields import Expansion
 from magdyn.geostrophic.galerkin import Galerkin
 from magdyn.geostrophic.green import green_rule
 from magdyn.geostrophic.implicit import EulerStep, minimise
 from magdyn.geostrophic.integrals import CylinderIntegral
-from magdyn.geostrophic.problem import Problem
+from magdyn.geostrophic.problem import FlowProblem
 from magdyn.geostrophic.series import Basis
 from magdyn.geostrophic.truncations import Truncations
 from magdyn.inputs.profiles import PROFILES
@@ -29,7 +29,7 @@ from magdyn.studies.flow import flow
 
 def random_field(degree=5, **options):
     space = Space("magnetic", Truncation.of(degree, **options))
-    return Field(space, space.from_stored(space.noise(1) * 0.5**space.polynomial_degree))
+    return Expansion(space, space.from_stored(space.noise(1) * 0.5**space.polynomial_degree))
 
 
 def test_green_rule_gives_each_harmonic_its_potential():
@@ -74,7 +74,7 @@ def test_alpha_with_a_jump_is_refused():
 
 def test_torques_are_the_integrals_that_define_them():
     field, s = random_field(), 0.6
-    balance = Balance(Problem(field))
+    balance = Balance(FlowProblem(field))
     nodes, weights = gauss(8)
     z, phi = 0.8 * nodes[:, None], np.linspace(0, 2 * np.pi, 16, endpoint=False)
     b, j = (values(*field, np.hypot(s, z), np.arctan2(s, z), phi, v) for v in ("value", "curl"))
@@ -112,7 +112,7 @@ class TestImplicit:
 
     @pytest.fixture
     def balance(self):
-        return Balance(Problem(random_field(4, m_max=2)))
+        return Balance(FlowProblem(random_field(4, m_max=2)))
 
     def test_residual_is_the_torque_after_a_step_of_the_run_s_own_equations(self, balance):
         system = System(Truncation.of(12, velocity_degree=23, m_max=6))

@@ -20,7 +20,6 @@ from magdyn.parallel.launcher import prepare_process
 
 prepare_process()
 
-from math import inf  # noqa: E402
 
 import magdyn  # noqa: E402
 from magdyn.implicit import tuning  # noqa: E402
@@ -81,7 +80,10 @@ def measure(row: str, name: str | None = None) -> Work:
         clock().restart()
         run = magdyn.restart(source, scratch(), overrides=settings, quiet=True)
         clock().cut()
-    error, tolerance = whole_runs.error_of(run.latest, case), run.latest.settings["time"]["tolerance"]
+    error, tolerance = (
+        whole_runs.error_of(run.latest, case),
+        run.latest.settings["time"]["tolerance"],
+    )
     return Work(clock().calls.copy(), clock().segments[0].seconds, error, tolerance)
 
 

@@ -11,7 +11,7 @@ from magdyn.physics.fields import expand
 from magdyn.physics.flow_space import Flow
 
 
-class Prescribed(WithoutUnknowns):
+class Kinematic(WithoutUnknowns):
     def velocity(self, rhs: RightHandSide) -> Array | None:
         return rhs.constant(self._velocity)
 
