@@ -16,23 +16,17 @@ from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
 
 from magdyn.arrays import Array
-from magdyn.implicit import bands
 from magdyn.implicit.columns import Columns
 from magdyn.implicit.preconditioner import BlockPreconditioner, Preconditioner
-from magdyn.physics.system import System
 
 
 class Calibration:
     """What stays the same for as long as the blocks are kept."""
 
-    def __init__(self, system: System, blocks: BlockPreconditioner, state: Array) -> None:
-        self.blocks, self.columns = blocks, Columns(system)
-        columns, orders = self.columns, self.columns.orders
-        self._zonal = slice(0, system.flows.count)
-        self.dtype, self._m_symmetry = (
-            bands.precision(system.truncation),
-            system.truncation.m_symmetry,
-        )
+    def __init__(self, blocks: BlockPreconditioner, columns: Columns, state: Array) -> None:
+        self.blocks, self.columns, flows, orders = blocks, columns, columns.flows, columns.orders
+        self._zonal, self._m_symmetry = slice(0, flows.count), flows.space.truncation.m_symmetry
+        self.dtype = blocks.dtype
         edges = np.append(np.flatnonzero(np.diff(orders, prepend=-1)), len(orders))
         self._places = [slice(*ends) for ends in pairwise(edges)]
 
@@ -44,7 +38,7 @@ class Calibration:
             columns.prolong((place_in_order == n) + 0j) for n in range(place_in_order.max() + 1)
         )
         responses = np.transpose([columns.restrict(blocks.solve(unit)) for unit in units])
-        linear = system.team.sum((columns.modes.conj() @ blocks.linear @ columns.modes.T).toarray())
+        linear = flows.team.sum((columns.modes.conj() @ blocks.linear @ columns.modes.T).toarray())
         linear[self._zonal, self._zonal] += blocks.damping
         zonal_stresses = columns.stresses(state)[0].real
 

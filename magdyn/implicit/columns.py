@@ -14,8 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from magdyn.arrays import Array
+from magdyn.physics.flow_space import FlowSpace
 from magdyn.physics.grids import BROAD_FACTORS, Coefficients
-from magdyn.physics.system import System
+from magdyn.physics.operators import Operators
 from magdyn.spectral.angular import legendre
 from magdyn.spectral.quadrature import gauss
 from magdyn.spectral.space import Space
@@ -27,17 +28,17 @@ WAVES_PER_ORDER = 5
 class Columns:
     """Their coefficients are complex, sorted by order, and the same on all ranks."""
 
-    def __init__(self, system: System) -> None:
-        self._system, self._team, space = system, system.team, system.velocity
+    def __init__(self, operators: Operators, flows: FlowSpace) -> None:
+        self._operators, self.flows, self._team, space = operators, flows, flows.team, flows.space
         nodes, weights = (part[len(part) // 2 :] for part in gauss(2 * (3 * space.degree // 4 + 4)))
         self._radii, self._volumes = nodes, weights * nodes * np.sqrt(1 - nodes**2)
 
-        count = system.flows.count
-        waves, orders = _slowest_waves(system)
+        count = flows.count
+        waves, orders = _slowest_waves(flows)
         #: The order m of each column mode. The first are the g_k.
         self.orders = np.append(np.zeros(count, int), orders)
         #: The modes (rows) on this rank's velocity modes.
-        self.modes = sparse.vstack([system.flows.geostrophic_rows(), waves], format="csr")
+        self.modes = sparse.vstack([flows.geostrophic_rows(), waves], format="csr")
         #: Likewise on the u_a and a of an implicit step.
         amplitudes = sparse.eye_array(count) * self._team.is_root
         self._prolongation = sparse.block_array([[None, amplitudes], [waves, None]]).T.tocsr()
@@ -57,9 +58,10 @@ class Columns:
 
         μ counts the orders that the symmetry allows, and runs to twice the highest.
         """
-        system, operators = self._system, self._system.operators
+        operators, truncation = self._operators, self.flows.space.truncation
         grids = operators.coarse_grids(BROAD_FACTORS)[1]
-        operands = [Coefficients("magnetic", system.field(state)), *operators.fixed.values()]
+        field = operators.fields.part(state, "magnetic")
+        operands = [Coefficients("magnetic", field), *operators.fixed.values()]
         fields = [grids.read(operand, "value") for operand in operands]
         theta = grids.transform.meridian[1]
         by_longitudes: dict[int, Array] = {}
@@ -68,7 +70,7 @@ class Columns:
             b_s = b_r * np.sin(theta[batch.points]) + b_theta * np.cos(theta[batch.points])
             means = np.array([b_s * b_s, b_s * b_phi, b_phi * b_phi]) @ self._averages[batch.points]
             by_longitudes[len(b_s)] = by_longitudes.get(len(b_s), 0) + means
-        series = np.zeros((3, 2 * len(system.truncation.orders), len(self._radii)), complex)
+        series = np.zeros((3, 2 * len(truncation.orders), len(self._radii)), complex)
         for longitudes, means in by_longitudes.items():
             known = min(series.shape[1], (longitudes + 1) // 2)
             series[:, :known] += np.fft.rfft(means, axis=1)[:, :known] / longitudes
@@ -79,35 +81,35 @@ class Columns:
         """They are taken on the equatorial plane, with centred differences in s."""
         s, m, step = self._radii, self.orders[:, None], 1e-6
         points = np.concatenate([s, s + step, s - step])
-        values = self._team.sum(_on_equator(self._system.velocity, self.modes, points))
+        values = self._team.sum(_on_equator(self.flows.space, self.modes, points))
         (u_s, u_phi), above, below = np.split(values, 3, axis=-1)
         along_phi = np.array([1j * m * u_s - u_phi, 1j * m * u_phi + u_s]) / s
         return np.moveaxis(np.array([(above - below) / (2 * step), along_phi]), 2, 0)
 
     def _averaging_weights(self) -> Array:
         """From the points of the grid to a mean near each of the radii, with hat functions."""
-        transform = self._system.operators.coarse_grids(BROAD_FACTORS)[1].transform
+        transform = self._operators.coarse_grids(BROAD_FACTORS)[1].transform
         r, theta = transform.meridian
         hats = [np.interp(r * np.sin(theta), self._radii, row) for row in np.eye(len(self._radii))]
         weights = np.transpose(hats) * transform.meridian_weights()[:, None]
         return np.asarray(weights / np.maximum(self._team.sum(weights.sum(axis=0)), 1e-300))
 
 
-def _slowest_waves(system: System) -> tuple[sparse.csr_array, Array]:
+def _slowest_waves(flows: FlowSpace) -> tuple[sparse.csr_array, Array]:
     """The waves as rows, of which other ranks' are empty, and their orders.
 
     Each order m and polynomial degree d has one Rossby wave: the slowest symmetric eigenvector
     of C. The tension grows as d², so they are ranked by their frequency over d².
     """
-    space, coriolis = system.velocity, system.flows.rotation
+    space, coriolis = flows.space, flows.rotation
     found = {}
     for m in space.orders[space.orders > 0].tolist():
         for degree in range(m + 1, space.degree + 1, 2):
             found[m, degree] = coriolis.slowest_wave(m, degree)
     scaled = {key: frequency / key[1] ** 2 for key, (frequency, *_) in found.items()}
-    everyone = {key: value for some in system.team.gather(scaled) for key, value in some.items()}
+    everyone = {key: value for some in flows.team.gather(scaled) for key, value in some.items()}
     ranked = sorted(everyone, key=lambda key: (round(everyone[key], 12), key))
-    chosen = sorted(ranked[: WAVES_PER_ORDER * len(system.truncation.orders)])
+    chosen = sorted(ranked[: WAVES_PER_ORDER * len(space.truncation.orders)])
     rows = sparse.lil_array((len(chosen), space.size), dtype=complex)
     for row, key in enumerate(chosen):
         if key in found:

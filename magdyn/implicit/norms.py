@@ -7,7 +7,7 @@ import numpy as np
 from magdyn.arrays import Array
 from magdyn.errors import NotFinite
 from magdyn.physics.fields import FieldName
-from magdyn.physics.system import System
+from magdyn.physics.operators import Operators
 
 #: A field that exerts less than this fraction of another's force is measured against that.
 NEGLIGIBLE_FORCE = 1e-3
@@ -15,21 +15,21 @@ NEGLIGIBLE_FORCE = 1e-3
 FORCED_FRACTION = 0.1
 
 
-def error_weights(system: System, *states: Array) -> Array:
+def error_weights(operators: Operators, *states: Array) -> Array:
     """For each entry, one over the largest size that its field has in these states.
 
     A field can start at zero, so none counts as smaller than would exert a negligible force.
     """
-    fields, imposed = system.fields, system.imposed_norm
+    fields, imposed = operators.fields, operators.imposed_norm
     squares = [[np.vdot(part, part).real for part in fields.parts(s).values()] for s in states]
-    sizes = dict(zip(fields, np.sqrt(system.team.sum(squares).max(axis=0)), strict=True))
+    sizes = dict(zip(fields, np.sqrt(operators.team.sum(squares).max(axis=0)), strict=True))
     if not np.isfinite(sum(sizes.values())):
         raise NotFinite
-    for name, norm in system.forced_norms.items():
+    for name, norm in operators.forced_norms.items():
         sizes[name] = max(sizes[name], FORCED_FRACTION * norm)
 
     force_per_unit = dict.fromkeys(fields, 1.0)
-    for term in system.operators.sums["velocity"]:
+    for term in operators.sums["velocity"]:
         if term.operand == "temperature":
             force_per_unit["temperature"] = max(1.0, abs(term.term.strength))
     forces = {name: force_per_unit[name] * sizes[name] for name in fields}

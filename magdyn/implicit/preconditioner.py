@@ -59,7 +59,7 @@ class BlockPreconditioner(Preconditioner):
 
     def __init__(self, system: System, state: Array, gamma: float, damping: Array) -> None:
         self._system, truncation, size = system, system.truncation, system.velocity.size
-        self._dtype, is_coarse = bands.precision(truncation), bands.is_coarse(truncation)
+        self.dtype, is_coarse = bands.precision(truncation), bands.is_coarse(truncation)
         self.cost = 30 + (6 if is_coarse else 3) * truncation.l_max  # a fit to measured times
         #: How far each field moves in a step under a unit of each mode of u_a, and of each a.
         self._influence = {name: np.zeros(size + system.flows.count) for name in system.fields}
@@ -69,7 +69,7 @@ class BlockPreconditioner(Preconditioner):
         resolvent = 1 / (gamma + system.decay_rates)
         linear, geostrophic = self._linear_part(gamma, resolvent), damping
         self.linear, self.damping = linear, damping
-        tension = MagneticTension(system, state, gamma)
+        tension = MagneticTension(system.operators, state, gamma, system.equations.diffusivity)
         on_field = self._influence.get("magnetic", np.zeros(size))
         is_stiff = tension.field_square * truncation.l_max**2 > STIFF * gamma
         #: Whether the field couples the orders so strongly that a second level would pay.
@@ -77,7 +77,7 @@ class BlockPreconditioner(Preconditioner):
         if is_coarse:
             self.coarse = BROAD_FACTORS if self.needs_coupling else COARSE_FACTORS
         if tension.field_square:
-            magnetic, on_field[size:] = geostrophic_block(system, state, resolvent)
+            magnetic, on_field[size:] = geostrophic_block(system.at(state), resolvent)
             geostrophic = magnetic + damping
         for m in system.velocity.orders.tolist():
             modes = np.flatnonzero(system.velocity.m == m)
@@ -92,7 +92,7 @@ class BlockPreconditioner(Preconditioner):
         if self._blocks:
             rhs = imbalance[self._order]
             scale = abs(rhs.view(float)).max() or 1.0
-            rhs, start = (rhs / scale).astype(self._dtype), 0
+            rhs, start = (rhs / scale).astype(self.dtype), 0
             for modes, factors in self._blocks:
                 factors.solve(rhs[start : start + len(modes)])
                 start += len(modes)
@@ -139,11 +139,11 @@ class BlockPreconditioner(Preconditioner):
         for mask in (mask for mask in masks if velocity.allowed[modes[mask]].any()):
             own = modes[mask]
             if m == 0:
-                zonal = ZonalBlock(self._system.flows, own, linear[own][:, own], self._dtype)
+                zonal = ZonalBlock(self._system.flows, own, linear[own][:, own], self.dtype)
                 self._zonal_blocks.append(zonal)
                 blocks.append((mask, zonal.factors, zonal))
             else:
-                self._blocks.append((own, FrontalLU(linear[own][:, own], self._dtype)))
+                self._blocks.append((own, FrontalLU(linear[own][:, own], self.dtype)))
                 blocks.append((mask, self._blocks[-1][1], None))
 
         def eliminate_below(degree: int) -> None:

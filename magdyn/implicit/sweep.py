@@ -14,18 +14,23 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.implicit.preconditioner import Preconditioner
-from magdyn.physics.closures.closure import ImplicitStep, Side
-from magdyn.physics.system import System
+from magdyn.physics.closures.closure import Closure, ImplicitStep, Side
+from magdyn.physics.operators import Operators
 
 
 class Sweep:
     def __init__(
-        self, system: System, preconditioner: Preconditioner, gamma: float, drift: float = 0.0
+        self,
+        operators: Operators,
+        closure: Closure,
+        preconditioner: Preconditioner,
+        gamma: float,
+        drift: float = 0.0,
     ) -> None:
-        self._fields, self._closure = system.fields, system.closure
+        self._fields, self._closure = operators.fields, closure
         self._preconditioner = preconditioner
-        self.shift = gamma - 1j * drift * system.orders if drift else gamma
-        self.resolvent = 1 / (self.shift + system.decay_rates)
+        self.shift = gamma - 1j * drift * operators.fields.orders if drift else gamma
+        self.resolvent = 1 / (self.shift + operators.decay_rates)
 
     def __call__(
         self, rhs: Side, unknowns: Array, source: Array | float, damping: Array

@@ -16,8 +16,9 @@ from magdyn.arrays import Array
 from magdyn.implicit import bands
 from magdyn.implicit.torques import Torques
 from magdyn.parallel.team import Team
+from magdyn.physics.evaluation import Evaluation
 from magdyn.physics.grids import COARSE_FACTORS
-from magdyn.physics.system import System
+from magdyn.physics.operators import Operators
 from magdyn.spectral.coupling import CrossCoupling, padded
 from magdyn.spectral.points import amplitudes
 from magdyn.spectral.space import Space
@@ -65,17 +66,17 @@ class TensionRows(NamedTuple):
 
 
 class MagneticTension:
-    def __init__(self, system: System, state: Array, gamma: float) -> None:
-        space, self._m_max = system.magnetic, system.truncation.m_max
-        parts = _parts(system, state)
-        background = _background(parts, system.team)
+    def __init__(self, operators: Operators, state: Array, gamma: float, eta: float) -> None:
+        space, flow = operators.fields.spaces["magnetic"], operators.spaces["flow"]
+        self._m_max = space.truncation.m_max
+        parts = _parts(operators, state)
+        background = _background(parts, operators.team)
         self.field_square, self.is_split = background.field_square, background.is_split
-        factors = COARSE_FACTORS if bands.is_coarse(system.truncation) else 3
-        radii, degree = system.truncation.grid_shape(factors)[0], background.field_degree
-        self._coupling = CrossCoupling(space, "curl", system.velocity, radii, degree)
-        self._harmonics = _harmonics(parts, background, self._coupling, system.team)
+        factors = COARSE_FACTORS if bands.is_coarse(space.truncation) else 3
+        radii, degree = space.truncation.grid_shape(factors)[0], background.field_degree
+        self._coupling = CrossCoupling(space, "curl", flow, radii, degree)
+        self._harmonics = _harmonics(parts, background, self._coupling, operators.team)
         self._shares, self.is_broad = background.orders, background.is_broad
-        eta = system.equations.diffusivity
         resolvents = {l: 1 / (gamma + eta * space.decay_rates(l)) for l in space.degrees}
         self._resolvent = padded(space, resolvents)
 
@@ -117,25 +118,25 @@ class MagneticTension:
         return shifts
 
 
-def geostrophic_block(system: System, state: Array, resolvent: Array) -> tuple[Array, Array]:
+def geostrophic_block(evaluation: Evaluation, resolvent: Array) -> tuple[Array, Array]:
     """Gᵀ (γ + Λ)⁻¹ G between the geostrophic modes, from all of B, and their influence on B."""
-    shears, team = Torques(system.at(state)).shears, system.team
-    resolvent = system.field(resolvent)
+    shears, operators = Torques(evaluation).shears, evaluation.operators
+    resolvent, team = operators.fields.part(resolvent, "magnetic"), operators.team
     largest = max((team.norm(shear) for shear in shears), default=0.0)
     influence = np.array([team.norm(shear * resolvent) for shear in shears])
     shears *= np.sqrt(resolvent)
     block = team.sum(shears.view(float) @ shears.view(float).T)
-    crosses_cylinders = largest > 1e-10 * system.field_norm(state)
+    crosses_cylinders = largest > 1e-10 * operators.field_norm(evaluation.state)
     return block * crosses_cylinders, influence
 
 
-def _parts(system: System, state: Array) -> list[FieldPart]:
-    field = system.field(state)
-    parts = [FieldPart(system.magnetic, field, abs(field) ** 2)]
-    if system.imposed_norm:  # its modes are not orthonormal, so its shares are only estimates
-        imposed = system.operators.fixed["imposed"].values
-        squares = abs(imposed) ** 2 * (system.imposed_norm / system.team.norm(imposed)) ** 2
-        parts.append(FieldPart(system.operators.spaces["imposed"], imposed, squares))
+def _parts(operators: Operators, state: Array) -> list[FieldPart]:
+    field = operators.fields.part(state, "magnetic")
+    parts = [FieldPart(operators.fields.spaces["magnetic"], field, abs(field) ** 2)]
+    if operators.imposed_norm:  # its modes are not orthonormal, so its shares are only estimates
+        imposed = operators.fixed["imposed"].values
+        squares = abs(imposed) ** 2 * (operators.imposed_norm / operators.team.norm(imposed)) ** 2
+        parts.append(FieldPart(operators.spaces["imposed"], imposed, squares))
     return parts
 
 

@@ -26,7 +26,7 @@ class Torques:
 
     def __init__(self, evaluation: Evaluation) -> None:
         self.evaluation, self._operators = evaluation, evaluation.operators
-        self._team, self._plane = self._operators.transform.team, self._operators.plane
+        self._team, self._plane = self._operators.team, self._operators.plane
         self._modes = self._operators.weighted_modes
         self._values: dict[Factor, Array] = {}
 

@@ -18,6 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from magdyn.arrays import Array
 from magdyn.errors import RunError
 from magdyn.implicit.response import SINGULAR
+from magdyn.linear.eigenvalues import Spectrum, plain_spectrum, spectrum_with_neutral_waves
 from magdyn.linear.idle import without_idle_modes
 from magdyn.physics.fields import FieldName
 from magdyn.physics.system import System
@@ -87,8 +88,21 @@ class Disturbances:
             )
         return blocks
 
-    def matrix(self, block: Subspace, tick: Callable[[], None]) -> tuple[Array, Array]:
-        """The modes that take part, and their matrix. `tick` is called after each column."""
+    def spectrum(
+        self,
+        block: Subspace,
+        count: int,
+        near: complex | None = None,
+        tick: Callable[[], None] = lambda: None,
+    ) -> Spectrum:
+        """Eigenvalues that include the foremost. `tick` is called after each column of a matrix."""
+        system, (modes, matrix) = self._system, self._matrix(block, tick)
+        if near is None and "velocity" in system.fields and not system.equations.is_viscous:
+            return spectrum_with_neutral_waves(system.operators, modes, matrix)
+        return plain_spectrum(matrix, count, near)
+
+    def _matrix(self, block: Subspace, tick: Callable[[], None]) -> tuple[Array, Array]:
+        """The modes that take part, and their matrix."""
         size = len(block.modes)
         matrix = np.empty((size, size), complex if self._m else float, order="F")
         torques = np.empty((self._count, size))
@@ -99,7 +113,9 @@ class Disturbances:
             matrix[:, column] = self._coordinates(block, image)
             tick()
         if not block.exerts_torques:
-            return without_idle_modes(self._system, block.modes, matrix)
+            return without_idle_modes(
+                self._system.operators, self._system.flows, block.modes, matrix
+            )
         shears = [self._coordinates(block, self._base.shear(a)) for a in np.eye(self._count)]
         damping = self._system.dampings.matrix(self._system.field(self._base.state))
         return block.modes, _eliminated(matrix, np.transpose(shears), torques, damping)

@@ -12,7 +12,7 @@ import scipy.linalg
 from scipy.sparse.linalg import eigs
 
 from magdyn.arrays import Array
-from magdyn.physics.system import System
+from magdyn.physics.operators import Operators
 
 log = logging.getLogger(__name__)
 
@@ -45,15 +45,6 @@ class Spectrum(NamedTuple):
         return values[np.lexsort((-values.imag, -values.real, self.neutral))][:count]
 
 
-def spectrum(
-    system: System, modes: Array, matrix: Array, count: int, near: complex | None = None
-) -> Spectrum:
-    """Eigenvalues that include the foremost. The matrix is on these modes of the system's state."""
-    if near is None and "velocity" in system.fields and not system.equations.is_viscous:
-        return _with_neutral_waves(system, modes, matrix)
-    return plain_spectrum(matrix, count, near)
-
-
 def plain_spectrum(matrix: Array, count: int, near: complex | None = None) -> Spectrum:
     """All the eigenvalues or, if that is quicker, some that include so many of the nearest."""
     values = None
@@ -64,17 +55,17 @@ def plain_spectrum(matrix: Array, count: int, near: complex | None = None) -> Sp
     return Spectrum(values, np.zeros(len(values), bool))
 
 
-def _with_neutral_waves(system: System, modes: Array, matrix: Array) -> Spectrum:
+def spectrum_with_neutral_waves(operators: Operators, modes: Array, matrix: Array) -> Spectrum:
     """With inertia and no viscosity, a mode that holds neither B nor Θ can neither grow nor decay.
 
     A marginal mode has no growth rate either, but its diffusion is balanced by what drives it.
     """
     values, vectors = scipy.linalg.eig(matrix)
-    masses, largest = dict(system.fields.masses), abs(values).max(initial=0)
-    if not any(term.operand == "temperature" for term in system.operators.sums["velocity"]):
+    masses, largest = dict(operators.fields.masses), abs(values).max(initial=0)
+    if not any(term.operand == "temperature" for term in operators.sums["velocity"]):
         masses["temperature"] = 0.0  # it is stirred, but does not act back
-    energies = system.fields.join(masses, float)[modes, None] * abs(vectors) ** 2
-    diffusion = system.decay_rates[modes] @ energies / (energies.sum(axis=0) + 1e-300)
+    energies = operators.fields.join(masses, float)[modes, None] * abs(vectors) ** 2
+    diffusion = operators.decay_rates[modes] @ energies / (energies.sum(axis=0) + 1e-300)
     # About a state, a shear or a drag can make a wave grow or decay with no diffusion.
     is_slight = abs(values.real) <= 100 * ALL_LOST * largest
     neutral = is_slight & (diffusion < LOST * largest)

@@ -14,10 +14,10 @@ from typing import Self
 
 from magdyn.arrays import Array
 from magdyn.physics.fields import FieldName
-from magdyn.physics.grids import Coefficients, Grids
+from magdyn.physics.grids import Coefficients, Grids, Lease
 from magdyn.physics.operators import Operators
 from magdyn.physics.term import FLOW, AssembledTerm, Factor, Operand, Steady, operand_of
-from magdyn.spectral.transform import OnGrid, Pair, products
+from magdyn.spectral.transform import OnGrid, Pair, ZonalField, products
 
 Operands = dict[Operand, Coefficients]
 
@@ -86,21 +86,22 @@ class Evaluation(RightHandSide):
     def constant(self, value: Array | None) -> Array | None:
         return value
 
-    def grid(self, factor: Factor | Steady) -> OnGrid:
-        """A factor, kept on the grid for use in more than one product."""
-        return _kept(self._grids, self.operands, factor)
+    def grid(self, factor: Factor) -> Lease:
+        """A factor on the grid, for any products before the next evaluation of another state."""
+        return Lease(self._grids, _coefficients(self.operands, factor.operand), factor.view)
 
     def power(self, term: AssembledTerm) -> float:
         """What a term adds to the rate of change of its field's energy."""
         field = _coefficients(self.operands, operand_of(term.field)).values
-        return self.operators.transform.team.dot(field, self.value([term], term.field))
+        return self.operators.team.dot(field, self.value([term], term.field))
 
     def shear(self, amplitudes: Array) -> Array:
         """The rate of change of the state that a geostrophic flow alone gives."""
-        operators, flow = self.operators, self.operators.zonal_flow(amplitudes)
+        operators = self.operators
+        flow = ZonalField(operators.transform, (0.0, 0.0, operators.zonal_modes @ amplitudes))
 
         def read(factor: Factor | Steady) -> OnGrid:
-            return flow if factor == FLOW else self.grid(factor)
+            return flow if factor == FLOW else _kept(self._grids, self.operands, factor)
 
         rates: dict[FieldName, Array] = {}
         for name in operators.fields:
@@ -125,10 +126,9 @@ class Evaluation(RightHandSide):
     def _read(self, factor: Factor | Steady) -> OnGrid:
         """What only one equation reads is not kept, until a derivative asks for it."""
         operators = self.operators
-        if isinstance(factor, Steady) or factor.operand in operators.fixed:
-            return self.grid(factor)
-        if operators.readers[factor] > 1:
-            return self.grid(factor)
+        is_shared = operators.readers[factor] > 1
+        if isinstance(factor, Steady) or factor.operand in operators.fixed or is_shared:
+            return _kept(self._grids, self.operands, factor)
         return self._grids.read(_coefficients(self.operands, factor.operand), factor.view)
 
 

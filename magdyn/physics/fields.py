@@ -36,6 +36,8 @@ class Fields(Mapping[FieldName, Space]):
                 self.masses[name] = mass
                 self._places[name] = slice(self.size, self.size + space.size)
                 self.size += space.size
+        #: The order m of each entry of a state.
+        self.orders = self.labels("m")
 
     def __getitem__(self, name: FieldName) -> Space:
         if name not in self._places:

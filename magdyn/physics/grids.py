@@ -46,7 +46,7 @@ class Grids:
             space, views = self._spaces[operand], self._views[operand]
             self._syntheses[operand] = Synthesis(self.transform, space, *views)
         synthesis = self._syntheses[operand]
-        if self._serials.get(operand) != coefficients.serial:
+        if not self.holds(coefficients):
             synthesis(coefficients.values)
             self._serials[operand] = coefficients.serial
         return synthesis.fields[synthesis.views.index(view)]
@@ -54,6 +54,9 @@ class Grids:
     def keep(self, coefficients: Coefficients, view: View) -> OnGrid:
         """A view for more than one product."""
         return self.read(coefficients, view).kept()
+
+    def holds(self, coefficients: Coefficients) -> bool:
+        return self._serials.get(coefficients.operand) == coefficients.serial
 
     def analysis(self, name: FieldName, view: View | None = None) -> Analysis:
         """From a product on the grid to a field's modes, by default as in its equation."""
@@ -64,3 +67,19 @@ class Grids:
             components = factor.components(*self.transform.meridian)
             self._steady[factor] = ZonalField(self.transform, components)
         return self._steady[factor]
+
+
+class Lease:
+    """A kept view that refuses to be read once other coefficients have taken its room.
+
+    It cannot transform again by itself, since that takes all the ranks.
+    """
+
+    def __init__(self, grids: Grids, coefficients: Coefficients, view: View) -> None:
+        self._grids, self._coefficients = grids, coefficients
+        self._field = grids.keep(coefficients, view)
+
+    def batch(self, index: int) -> Array:
+        if not self._grids.holds(self._coefficients):
+            raise RuntimeError("another evaluation has taken the grid: ask for this field again")
+        return self._field.batch(index)

@@ -1,5 +1,6 @@
 """The terms of a set of equations, assembled on one rank, and the grids for their products."""
 
+import math
 from collections import Counter
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from magdyn.physics.equations import Equations
 from magdyn.physics.fields import Fields, expand
 from magdyn.physics.grids import COARSE_NEGLECT, Coefficients, Grids
 from magdyn.physics.term import FLOW, AssembledTerm, Factor, Operand, Steady
-from magdyn.spectral.cylinders import ZonalFlow, geostrophic_modes
+from magdyn.spectral.cylinders import geostrophic_modes, modes_on_meridian
 from magdyn.spectral.meridional import MeridionalPlane
 from magdyn.spectral.radial import View
 from magdyn.spectral.space import Space
@@ -19,15 +20,19 @@ from magdyn.spectral.transform import Transform
 
 class Operators:
     def __init__(self, equations: Equations, fields: Fields, transform: Transform) -> None:
-        self.fields, self.transform = fields, transform
+        self.fields, self.transform, self.team = fields, transform, transform.team
         velocity = fields.spaces["velocity"]
         self.spaces: dict[Operand, Space] = {"flow": velocity}
         self.spaces.update(fields.items())
         #: The operands that are no part of a state and never change.
         self.fixed: dict[Operand, Coefficients] = {}
+        #: The L² norm of B₀ over the ball.
+        self.imposed_norm = 0.0
         if equations.imposed_field:
             self.spaces["imposed"] = space = Space("imposed", velocity.truncation, velocity.orders)
-            self.fixed["imposed"] = Coefficients("imposed", expand(equations.imposed_field, space))
+            imposed = expand(equations.imposed_field, space)
+            self.fixed["imposed"] = Coefficients("imposed", imposed)
+            self.imposed_norm = math.sqrt(self.team.sum(space.interior_square(imposed)))
 
         self.terms: list[AssembledTerm] = []
         for field, terms in equations.terms.items():
@@ -38,7 +43,19 @@ class Operators:
             field: [term for term in self.terms if term.field == field and not term.is_inverted]
             for field in equations.terms
         }
-        self.zonal_flow = ZonalFlow(transform, velocity.truncation.geostrophic_modes)
+        #: The norm that each field with a source would reach by diffusion alone.
+        self.forced_norms = {
+            term.field: self.team.norm(fields.part(self.forced_state, term.field))
+            for term in self.terms
+            if term.source is not None and term.field in fields
+        }
+        #: g_1 … g_(K−1) on the grid, indexed [point, k].
+        self.zonal_modes = modes_on_meridian(transform, velocity.truncation.geostrophic_modes)[
+            :, 1:
+        ]
+        #: Room for a state, and the same with room for a change of it. Each fills on demand.
+        self.grids = self.new_grids(transform)
+        self.exact_grids = self.grids, self.new_grids(transform)
         self._coarse: dict[float, tuple[Grids, Grids]] = {}
 
     @cached_property
@@ -98,18 +115,12 @@ class Operators:
         count, plane = self.spaces["flow"].truncation.geostrophic_modes, self.plane
         return np.moveaxis(geostrophic_modes(count, plane.s), -1, 0)[1:].copy() * plane.weights
 
-    @cached_property
-    def grids(self) -> Grids:
-        """Room for a state."""
-        return self.new_grids(self.transform)
-
-    @cached_property
-    def exact_grids(self) -> tuple[Grids, Grids]:
-        """Room for a state and for a change of it."""
-        return self.grids, self.new_grids(self.transform)
+    def field_norm(self, state: Array) -> float:
+        """|B|, without any imposed field."""
+        return self.team.norm(self.fields.part(state, "magnetic"))
 
     def coarse_grids(self, factors: float) -> tuple[Grids, Grids]:
-        """The same on a coarse grid, in single precision. Only the latest such grid is kept."""
+        """Like `exact_grids`, but coarse and in single precision. Only the latest is kept."""
         if factors not in self._coarse:
             self._coarse.clear()
             coarse = self.transform.coarser(factors, COARSE_NEGLECT)

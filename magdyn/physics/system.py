@@ -1,7 +1,5 @@
 """Equations made discrete on one rank of a team: their fields, operators and closure."""
 
-import math
-
 from magdyn.arrays import Array
 from magdyn.parallel.layout import deal_orders
 from magdyn.parallel.team import Team
@@ -37,19 +35,9 @@ class System:
         self.magnetic, self.velocity = fields.spaces["magnetic"], fields.spaces["velocity"]
         self.operators = Operators(equations, fields, Transform(truncation, team, tuned=tuned))
         self.terms, self.decay_rates = self.operators.terms, self.operators.decay_rates
-        #: The order m of each entry of a state.
-        self.orders = fields.labels("m")
-        #: The L² norm of B₀ over the ball.
-        self.imposed_norm = 0.0
-        if imposed := self.operators.fixed.get("imposed"):
-            square = self.operators.spaces["imposed"].interior_square(imposed.values)
-            self.imposed_norm = math.sqrt(team.sum(square))
-        #: The norm that each field with a source would reach by diffusion alone.
-        self.forced_norms = {
-            term.field: team.norm(fields.part(self.operators.forced_state, term.field))
-            for term in self.terms
-            if term.source is not None and term.field in fields
-        }
+        self.orders = fields.orders
+        self.imposed_norm = self.operators.imposed_norm
+        self.forced_norms = self.operators.forced_norms
 
         count = truncation.geostrophic_modes - 1 if equations.momentum else 0
         self.flows = FlowSpace(self.velocity, team, count, can_rotate="velocity" in fields)
@@ -88,7 +76,7 @@ class System:
         return self.fields.part(state, "magnetic")
 
     def field_norm(self, state: Array) -> float:
-        return self.team.norm(self.field(state))
+        return self.operators.field_norm(state)
 
     def force_scale(self, state: Array) -> float:
         """|B|², the size against which torques are measured, less an imposed field's own share."""

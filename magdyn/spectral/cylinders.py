@@ -4,7 +4,7 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.spectral.radial import jacobi_table
-from magdyn.spectral.transform import Transform, ZonalField
+from magdyn.spectral.transform import Transform
 
 
 def squared_norms(k: Array) -> Array:
@@ -27,13 +27,3 @@ def modes_on_meridian(transform: Transform, count: int) -> Array:
     """The modes at this rank's points, indexed [point, k]."""
     r, theta = transform.meridian
     return geostrophic_modes(count, r * np.sin(theta))
-
-
-class ZonalFlow:
-    """From the amplitudes of a geostrophic flow to its values on the grid."""
-
-    def __init__(self, transform: Transform, count: int) -> None:
-        self._transform, self._modes = transform, modes_on_meridian(transform, count)[..., 1:]
-
-    def __call__(self, amplitudes: Array) -> ZonalField:
-        return ZonalField(self._transform, (0.0, 0.0, self._modes @ amplitudes))

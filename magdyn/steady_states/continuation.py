@@ -39,7 +39,7 @@ class Continuation:
         """`before` is the point that led to this one. Without it the branch sets off towards 1."""
         self._search, self._point, self._before = search, point, before
         self._system = system = search.family(point.parameter)
-        self._leading = leading_field(system, point.state)
+        self._leading = leading_field(system.fields, system.team, point.state)
         self._step = min(self._distance(before, point), LONGEST_STEP) if before else FIRST_STEP
         self._greatest_energy = self._energy(point)
 
@@ -108,7 +108,7 @@ class Continuation:
         """A fading field reaches zero where its energy does, which is linear in p near there."""
         if point.parameter < FARTHEST_BACK:
             raise DeadEnd("the branch has turned back, and is given up", point.parameter)
-        if not can_vanish(self._system, point.state):
+        if not can_vanish(self._system.operators, point.state):
             return
         energy, loss = self._energy(point), self._energy(before) - self._energy(point)
         self._greatest_energy = max(self._greatest_energy, energy)
@@ -118,7 +118,7 @@ class Continuation:
                 raise DeadEnd("the branch ends on the zero field", point.parameter + to_zero)
 
     def _weights(self) -> Array:
-        return error_weights(self._system, self._point.state)
+        return error_weights(self._system.operators, self._point.state)
 
     def _distance(self, first: Candidate, second: Candidate) -> float:
         change = self._system.team.norm(self._weights() * (second.state - first.state))

@@ -22,6 +22,7 @@ from magdyn.implicit.sweep import Sweep
 from magdyn.physics.closures.closure import Side
 from magdyn.physics.evaluation import Evaluation
 from magdyn.physics.flow_space import Flow
+from magdyn.physics.operators import Operators
 from magdyn.physics.system import System
 from magdyn.solvers.newton import Linearisation
 
@@ -77,15 +78,16 @@ class Candidate(NamedTuple):
         )
 
 
-def wave_fraction(system: System, state: Array) -> float:
+def wave_fraction(operators: Operators, state: Array) -> float:
     """The relative size of a state's part with m > 0."""
-    return system.team.norm(error_weights(system, state) * state * (system.orders > 0))
+    waves = state * (operators.fields.orders > 0)
+    return operators.team.norm(error_weights(operators, state) * waves)
 
 
 def can_drift(system: System, state: Array) -> bool:
     """Whether a state has a pattern in longitude, and the equations let it turn."""
     is_pinned = bool(system.equations.nonaxisymmetric_forcing)
-    return not is_pinned and wave_fraction(system, state) > FAINT_WAVES
+    return not is_pinned and wave_fraction(system.operators, state) > FAINT_WAVES
 
 
 class SteadyEquations:
@@ -99,13 +101,15 @@ class SteadyEquations:
         damping = system.dampings.matrix(system.field(near.state))
         self._preconditioner = preconditioner_for(system, near.state, self._gamma, damping)
         # There is a steady state for each ∫Θ under a fixed flux, as for each angular momentum.
-        self._conserved = _conserved_rotation(system, near.state) | system.fields.labels("uniform")
-        state_weights = error_weights(system, near.state)
+        self._conserved = _conserved_rotation(system.at(near.state)) | system.fields.labels(
+            "uniform"
+        )
+        state_weights = error_weights(system.operators, near.state)
         # Only the root's ω and p count, in a norm as elsewhere.
         on_numbers = [float(self._team.is_root)] * 2
         self.weights = np.append(self._preconditioner.weights(state_weights), on_numbers)
         # ω is measured in the unit by which a sweep moves the state by its own size.
-        moved = self._sweep(system).resolvent * 1j * system.orders * near.state
+        moved = self._step(near)[0].resolvent * 1j * system.orders * near.state
         self._drift_unit = 1 / (self._team.norm(state_weights * moved) or 1.0)
 
     def residual_norm(self, at: Candidate) -> float:
@@ -122,7 +126,7 @@ class SteadyEquations:
     def linearise(self, at: Candidate) -> Linearisation:
         system, size, team = self._family(at.parameter), self._size, self._team
         residual, carried = self._residual(at)
-        sweep, damping = self._sweep(system), system.dampings.matrix(system.field(at.state))
+        sweep, shift, damping = self._step(at)
         # The phase condition: a correction is normal to im y, along which the state only turns.
         turning = 1j * system.orders * at.state * can_drift(system, at.state)
         turning_norm = team.norm(self.weights[:size] * turning)
@@ -132,7 +136,7 @@ class SteadyEquations:
         def derivative(change: Array) -> Array:
             state, (drift, parameter) = change[:size], self._numbers(change)
             variation = system.vary(carried, at.flow.geostrophic, state)
-            source = (sweep.shift + 1j * at.drift * system.orders) * state + drift * turning
+            source = shift * state + drift * turning
             swept, _ = self._swept(sweep, variation, change[size:DRIFT], source, damping)
             image = -swept - parameter * by_parameter
             image[:size] += self._conserved * state
@@ -149,15 +153,18 @@ class SteadyEquations:
         return (self._residual(at._replace(parameter=at.parameter + step))[0] - residual) / step
 
     def _residual(self, at: Candidate) -> tuple[Array, Evaluation]:
-        system = self._family(at.parameter)
-        sweep, damping = self._sweep(system), system.dampings.matrix(system.field(at.state))
-        source = (sweep.shift + 1j * at.drift * system.orders) * at.state
-        return self._swept(
-            sweep, system.at(at.state), system.closure.pack(at.flow), source, damping
-        )
+        system, (sweep, shift, damping) = self._family(at.parameter), self._step(at)
+        unknowns = system.closure.pack(at.flow)
+        return self._swept(sweep, system.at(at.state), unknowns, shift * at.state, damping)
 
-    def _sweep(self, system: System) -> Sweep:
-        return Sweep(system, self._preconditioner, self._gamma, self._frame_drift)
+    def _step(self, at: Candidate) -> tuple[Sweep, Array, Array]:
+        """The sweep at a candidate, the ratio of its source to the state, and its Δ."""
+        system = self._family(at.parameter)
+        sweep = Sweep(
+            system.operators, system.closure, self._preconditioner, self._gamma, self._frame_drift
+        )
+        shift = sweep.shift + 1j * at.drift * system.orders
+        return sweep, shift, system.dampings.matrix(system.field(at.state))
 
     def _swept(
         self, sweep: Sweep, rhs: Side, unknowns: Array, source: Array, damping: Array
@@ -175,13 +182,14 @@ class SteadyEquations:
         return float(drift * self._drift_unit), float(parameter)
 
 
-def _conserved_rotation(system: System, state: Array) -> Array:
+def _conserved_rotation(evaluation: Evaluation) -> Array:
     """Which entry of a state is the rigid rotation about the axis, if no torque acts on it.
 
     There is then a steady state for each angular momentum, and a correction must not change it.
     """
-    rigid = system.velocity.rigid & (system.velocity.m == 0)
-    if "velocity" in system.fields:
-        force = system.at(state).vary(system.fields.noise()).force
-        rigid &= system.team.norm(force[rigid]) <= 1e-11 * system.team.norm(force)
-    return system.fields.join({"velocity": rigid}, bool)
+    fields, team = evaluation.operators.fields, evaluation.operators.team
+    rigid = fields.spaces["velocity"].rigid & (fields.spaces["velocity"].m == 0)
+    if "velocity" in fields:
+        force = evaluation.vary(fields.noise()).force
+        rigid &= team.norm(force[rigid]) <= 1e-11 * team.norm(force)
+    return fields.join({"velocity": rigid}, bool)

@@ -9,6 +9,9 @@ import numpy as np
 from magdyn.arrays import Array
 from magdyn.errors import RunError
 from magdyn.implicit.norms import error_weights
+from magdyn.parallel.team import Team
+from magdyn.physics.fields import Fields
+from magdyn.physics.operators import Operators
 from magdyn.physics.system import System
 from magdyn.solvers.krylov import Solution
 from magdyn.solvers.newton import Effort, Linearisation, NewtonRules, Root, newton
@@ -42,20 +45,20 @@ class Converged(NamedTuple):
     residual: float
 
 
-def leading_field(system: System, state: Array) -> Array:
+def leading_field(fields: Fields, team: Team, state: Array) -> Array:
     """Which entries are of B or, if that is zero, of the first field that is not.
 
     A constant Θ does nothing, so it does not count.
     """
-    names = sorted(system.fields, key=lambda name: name != "magnetic")
-    masks = [system.fields.join({name: ~system.fields[name].uniform}, bool) for name in names]
-    return next((mask for mask in masks if system.team.norm(state * mask)), masks[0])
+    names = sorted(fields, key=lambda name: name != "magnetic")
+    masks = [fields.join({name: ~fields[name].uniform}, bool) for name in names]
+    return next((mask for mask in masks if team.norm(state * mask)), masks[0])
 
 
-def can_vanish(system: System, state: Array) -> bool:
+def can_vanish(operators: Operators, state: Array) -> bool:
     """Whether zero is a steady state of the leading field. Under a source it is only for B."""
-    is_dynamo = bool(system.field_norm(state)) and not system.imposed_norm
-    return is_dynamo or not system.forced_norms
+    is_dynamo = bool(operators.field_norm(state)) and not operators.imposed_norm
+    return is_dynamo or not operators.forced_norms
 
 
 @dataclass
@@ -83,7 +86,9 @@ class Search:
             if (left := iteration.amplitude(point) / iteration.amplitude(guess)) < 0.2:
                 cause += f", as the field falls towards zero ({left:.1g} of the start)"
             raise NotConverged(cause)
-        if wave_fraction(system, point.state) < ROUND_OFF:  # or a drift would fit the error
+        if (
+            wave_fraction(system.operators, point.state) < ROUND_OFF
+        ):  # or a drift would fit the error
             point = point._replace(state=point.state * (system.orders == 0), drift=0.0)
         _require_balanced(system, point)
         return Converged(point, root.residual)
@@ -100,9 +105,10 @@ class _Iteration:
 
     def __init__(self, search: Search, guess: Candidate, direction: Direction | None) -> None:
         self._search, self._direction = search, direction
-        self._system = search.family(guess.parameter)
-        self.team, self._leading = self._system.team, leading_field(self._system, guess.state)
-        has_zero_root = can_vanish(self._system, guess.state)
+        self._operators = operators = search.family(guess.parameter).operators
+        self.team = operators.team
+        self._leading = leading_field(operators.fields, self.team, guess.state)
+        has_zero_root = can_vanish(operators, guess.state)
         self._is_deflated = search.deflated and has_zero_root
         self._vanished = VANISHED * self.amplitude(guess) if has_zero_root else 0.0
         self._travelled = np.inf  # the relative change of the state since the last preconditioner
@@ -142,7 +148,7 @@ class _Iteration:
             if self._is_deflated:
                 residual *= amplitude / self.amplitude(trial)
             if residual < (1 - fraction / 10) * size:
-                weights = error_weights(self._system, x.state)
+                weights = error_weights(self._operators, x.state)
                 self._travelled += self.team.norm(weights * (trial.state - x.state))
                 return trial
         return None

@@ -11,7 +11,6 @@ That is only a change of variables, in which a rigid wave is steady and has no e
 import logging
 import math
 from dataclasses import asdict
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -119,16 +118,17 @@ class BDF(Stepper):
         if built := memory.numbers["built"]:
             self._renew_preconditioner(Record(**built), states)
 
-    @cached_property
-    def _start(self) -> tuple[Point, Array]:
-        """The first point with its consistent flow, and its rate of change in the stored basis."""
+    def _prepare(self) -> None:
+        """The first step needs the start's own flow, and its rate of change in the stored basis."""
+        if self.past:
+            return
         system, evaluation = self.system, self.system.at(self.state)
         flow, self.constraint.response = self.constraint.instantaneous(evaluation)
         tendency = system.tendency(evaluation.with_flow(system.flows.total(flow)))
-        return Point(self.stored, flow), system.fields.to_stored(tendency)
+        self._start, self._slope = Point(self.stored, flow), system.fields.to_stored(tendency)
 
     def _first_step(self) -> float:
-        return 0.1 * self.control.tolerance**0.5 / self._relative_rate(self.stored, self._start[1])
+        return 0.1 * self.control.tolerance**0.5 / self._relative_rate(self.stored, self._slope)
 
     def _attempt(self, h: float) -> str | None:
         """With the ages t_i of the past states y_i, ∂y/∂t = Σ c_i (y − y_i) = γ y − source."""
@@ -144,10 +144,10 @@ class BDF(Stepper):
             combine(predictor, [point.flow.ageostrophic for point in past]),
             combine(predictor, [point.flow.geostrophic for point in past]),
         )
-        weights = error_weights(system, self.stored, guess)
+        weights = error_weights(system.operators, self.stored, guess)
         new = self._solve(guess, flow, gamma, system.fields.from_stored(source), weights)
         if new is None:
-            self.controller.wanted, self.controller.ceiling = h / 4, h / 2
+            self.controller.retry(h / 4, ceiling=h / 2)
             return "the Newton-Krylov iteration stalls"
 
         # The distance to the extrapolation of degree q is a backward difference, of order q + 1. It
@@ -166,7 +166,7 @@ class BDF(Stepper):
             return TOO_INACCURATE
 
         kept = 3 if self.control.step else self.control.max_order + 1
-        self.past = [new, *(self.past or [self._start[0]])][:kept]
+        self.past = [new, *(self.past or [self._start])][:kept]
         self.past_steps = [h, *self.past_steps][: kept - 1]
         self.stored = new.stored
         return None
@@ -185,8 +185,8 @@ class BDF(Stepper):
     def _history(self, h: float) -> tuple[list[Point], Array]:
         """The past points in the drifting frame, and their ages at the end of a step."""
         if not self.past:  # a point on the tangent lets the first step be predicted like the others
-            first, slope = self._start
-            return [first, first._replace(stored=first.stored - h * slope)], np.array([h, 2 * h])
+            before = self._start._replace(stored=self.stored - h * self._slope)
+            return [self._start, before], np.array([h, 2 * h])
         ages = h + np.cumsum([0.0, *self.past_steps])
         if not self.drift:
             return self.past, ages
@@ -253,11 +253,9 @@ class BDF(Stepper):
         def attempt() -> Point | None:
             assert self.preconditioner is not None
             preconditioner = self.preconditioner.for_step(gamma, guess)
-            sweep, norm = (
-                Sweep(system, preconditioner, gamma, self.drift),
-                preconditioner.weights(weights),
-            )
-            equations = StepEquations(system, preconditioner, sweep, source, damping, norm)
+            sweep = Sweep(system.operators, system.closure, preconditioner, gamma, self.drift)
+            norm = preconditioner.weights(weights)
+            equations = StepEquations(sweep, source, damping, norm, preconditioner.coarse)
             start = StepIterate(system.at(guess), system.closure.pack(flow))
             root = equations.solve(start, tolerance, self.preconditioner.record.mismatch)
             self.effort.add(root)

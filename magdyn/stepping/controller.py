@@ -28,10 +28,16 @@ IMEX_RULES   = StepRules(0.85, 0.3, 3.0, ceiling_rise=1.002, ceiling_on_error=0.
 
 
 class Controller:
-    def __init__(self, rules: StepRules, wanted: float | None) -> None:
+    def __init__(
+        self, rules: StepRules, wanted: float | None, ceiling: float | None = None
+    ) -> None:
         self._rules = rules
         self.wanted = wanted  # the next step, if output times allow
-        self.ceiling: float | None = None
+        self.ceiling = ceiling
+
+    def retry(self, h: float, ceiling: float | None = None) -> None:
+        """Take this step next, after one that failed with no estimate of its error."""
+        self.wanted, self.ceiling = h, ceiling
 
     def adapt(self, h: float, excess: float, accepted: bool, limit: float = math.inf) -> None:
         """Choose the step after one that was `excess` times too long for the tolerance.

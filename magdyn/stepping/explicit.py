@@ -139,7 +139,8 @@ class ETDRK4(Explicit):
 
     def _attempt(self, h: float) -> str | None:
         if refusal := self._instability(h):
-            self.growth, self.controller.wanted = 0.0, h / 2
+            self.growth = 0.0
+            self.controller.retry(h / 2)
             return refusal
         system = self.system
         if self._coefficients[0] != h:
@@ -164,7 +165,7 @@ class ETDRK4(Explicit):
         refinement = 2 * h * (phi2 - 2 * phi3) * curvature
 
         new = second_order + refinement
-        error = system.team.norm(error_weights(system, first.state, new) * refinement)
+        error = system.team.norm(error_weights(system.operators, first.state, new) * refinement)
         excess = (error / self.control.tolerance) ** (1 / 3)
         if self.control.step is None:
             excess = max(excess, self._torque_error(new, [first, second, third, last]) ** (1 / 5))
@@ -211,7 +212,7 @@ class Euler(Explicit):
             return refusal
         (state, rate, _), _ = self._first_stage(h)
         new = state + h * (rate - self.system.decay_rates * state)
-        error_weights(self.system, new)  # refuses a state that is not finite
+        error_weights(self.system.operators, new)  # refuses a state that is not finite
         self.stored = self.system.fields.to_stored(new)
         return None
 

@@ -74,9 +74,9 @@ class IMEX(Stepper):
         new = state + _sum(h * WEIGHTS, whole)
 
         estimate = _sum(h * (WEIGHTS - EMBEDDED), whole)
-        error = system.team.norm(error_weights(system, state) * estimate)
+        error = system.team.norm(error_weights(system.operators, state) * estimate)
         if np.isfinite(error):  # an overflow only means that the step was far too long
-            error = system.team.norm(error_weights(system, state, new) * estimate)
+            error = system.team.norm(error_weights(system.operators, state, new) * estimate)
         if refusal := self._judge(h, error, (error / self.control.tolerance) ** 0.25):
             return refusal
         self.stored = system.fields.to_stored(new)

@@ -9,6 +9,7 @@ from functools import cached_property
 
 from magdyn.arrays import Array
 from magdyn.implicit.column_coupling import Calibration, CoupledPreconditioner
+from magdyn.implicit.columns import Columns
 from magdyn.implicit.constraint import Constraint
 from magdyn.implicit.preconditioner import BlockPreconditioner, Preconditioner, preconditioner_for
 from magdyn.physics.system import System
@@ -71,7 +72,8 @@ class LaggedPreconditioner:
     @cached_property
     def _calibration(self) -> Calibration:
         assert isinstance(self._blocks, BlockPreconditioner)
-        return Calibration(self._system, self._blocks, self._state(BLOCKS))
+        columns = Columns(self._system.operators, self._system.flows)
+        return Calibration(self._blocks, columns, self._state(BLOCKS))
 
     def _state(self, name: str) -> Array:
         return self._system.fields.from_stored(self.states[name])

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from magdyn.arrays import Array
-from magdyn.implicit.preconditioner import Preconditioner
 from magdyn.implicit.sweep import Sweep
 from magdyn.physics.evaluation import Evaluation
-from magdyn.physics.system import System
 from magdyn.solvers.krylov import Solution
 from magdyn.solvers.newton import Linearisation, NewtonRules, Root, newton
 
@@ -35,12 +33,11 @@ class StepIterate(NamedTuple):
 
 
 class StepEquations(NamedTuple):
-    system: System
-    preconditioner: Preconditioner
     sweep: Sweep
     source: Array
     damping: Array
     weights: Array  # on y and then w
+    coarse: float | None  # the grid of the derivative, as `Evaluation.vary` takes it
 
     def solve(
         self, guess: StepIterate, tolerance: float, mismatch: float = 0.0
@@ -53,6 +50,7 @@ class StepEquations(NamedTuple):
             expected = max(root.mismatches[-1] if root.mismatches else mismatch, TIGHTEST_FORCING)
             return min(max(AIM * tolerance, expected * root.residual), loosest * root.residual)
 
+        operators = guess.evaluation.operators
         rules = NewtonRules(
             tolerance,
             forcing,
@@ -60,15 +58,15 @@ class StepEquations(NamedTuple):
             KRYLOV_LIMIT,
             first_tolerance=EXACT,
             is_monotonic=True,
-            is_linear=self.system.operators.is_linear,
+            is_linear=operators.is_linear,
             skips_last_check=True,
         )
-        return newton(self.system.team, self, guess, rules)
+        return newton(operators.team, self, guess, rules)
 
     def linearise(self, x: StepIterate) -> Linearisation:
         residual, carried = self.sweep(x.evaluation, x.unknowns, self.source, self.damping)
-        coarse, (low, high) = self.preconditioner.coarse, SINGLE_RANGE
-        if coarse and not low < self.system.field_norm(carried.state) < high:
+        coarse, (low, high), operators = self.coarse, SINGLE_RANGE, carried.operators
+        if coarse and not low < operators.field_norm(carried.state) < high:
             coarse = None
         return Linearisation(residual, partial(self.derivative, carried, coarse), self.weights)
 
@@ -80,5 +78,6 @@ class StepEquations(NamedTuple):
     def corrected(self, x: StepIterate, correction: Solution, size: float) -> StepIterate | None:
         if not correction.residual < LOOSEST_FORCING * size:
             return None
-        state, unknowns = np.split(correction.vector, [self.system.fields.size])
-        return StepIterate(self.system.at(x.evaluation.state + state), x.unknowns + unknowns)
+        state, unknowns = np.split(correction.vector, [len(x.evaluation.state)])
+        evaluation = Evaluation(x.evaluation.operators, x.evaluation.state + state)
+        return StepIterate(evaluation, x.unknowns + unknowns)

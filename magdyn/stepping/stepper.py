@@ -65,13 +65,15 @@ class Stepper(ABC):
 
     def advance(self, span: float) -> float:
         """Take one of the equal steps that fill a span of time, and return its length."""
-        controller = self.controller
         with np.errstate(all="ignore"):  # values that are not finite are caught in the norms
             self._check_range()
-            if controller.wanted is None:
-                controller.wanted = self._first_step()
+            self._prepare()
+            if self.controller.wanted is None:
+                self.controller = Controller(self.rules, self._first_step())
             while True:
-                steps = math.ceil(span / controller.wanted * (1 - 1e-6))  # a late span is rounded
+                steps = math.ceil(
+                    span / (self.controller.wanted or span) * (1 - 1e-6)
+                )  # a late span is rounded
                 h = span / max(1, steps)
                 refusal = self._attempt(h)
                 if refusal is None:
@@ -93,8 +95,11 @@ class Stepper(ABC):
         for key, name in self.remembered.items():
             if key in numbers or key not in ADDED_LATER:
                 setattr(self, name, numbers[key])
-        self.controller.wanted, self.controller.ceiling = numbers["wanted"], numbers.get("ceiling")
+        self.controller = Controller(self.rules, numbers["wanted"], numbers.get("ceiling"))
         self.constraint.response = numbers["response"] and Response(**numbers["response"])
+
+    def _prepare(self) -> None:  # noqa: B027
+        """Make what all the attempts at the next step share."""
 
     @abstractmethod
     def _first_step(self) -> float:
@@ -139,5 +144,5 @@ class Stepper(ABC):
 
     def _relative_rate(self, state: Array, rate: Array) -> float:
         """|∂y/∂t|/|y|, or 1 if that is more. A field that is zero is measured a moment later."""
-        weights = error_weights(self.system, state, 1e-3 * rate)
+        weights = error_weights(self.system.operators, state, 1e-3 * rate)
         return max(self.system.team.norm(weights * rate), 1.0)

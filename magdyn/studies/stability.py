@@ -12,7 +12,7 @@ import numpy as np
 from magdyn.arrays import Array
 from magdyn.errors import InputError
 from magdyn.linear.disturbances import Disturbances, Subspace
-from magdyn.linear.eigenvalues import Spectrum, spectrum
+from magdyn.linear.eigenvalues import Spectrum
 from magdyn.linear.spectrum import require_axisymmetric, single_order
 from magdyn.parallel.team import Team
 from magdyn.physics.system import System
@@ -93,7 +93,7 @@ def require_suitable(system: System, point: Candidate, orders: Sequence[int]) ->
         single_order(system.truncation, m)
         require_axisymmetric(system.equations)
         if not _is_axisymmetric(system, point):
-            waves = wave_fraction(system, point.state)
+            waves = wave_fraction(system.operators, point.state)
             raise InputError(
                 f"this state is not axisymmetric (m > 0 is {waves:.1g} of it), "
                 "so it couples the orders: give no m, or take its axisymmetric part with "
@@ -103,7 +103,7 @@ def require_suitable(system: System, point: Candidate, orders: Sequence[int]) ->
 
 def _is_axisymmetric(system: System, point: Candidate) -> bool:
     is_forced = bool(system.equations.nonaxisymmetric_forcing)
-    return not is_forced and wave_fraction(system, point.state) <= FAINT_WAVES
+    return not is_forced and wave_fraction(system.operators, point.state) <= FAINT_WAVES
 
 
 def _spectrum(
@@ -129,7 +129,7 @@ def _spectrum(
     spectra = []
     for block in blocks:
         with _progress(len(block.modes), shown) as tick:
-            spectra.append(spectrum(system, *disturbances.matrix(block, tick), count, near))
+            spectra.append(disturbances.spectrum(block, count, near, tick))
     return Spectrum.joined(spectra).foremost(count, near)
 
 
