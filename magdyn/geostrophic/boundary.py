@@ -14,8 +14,7 @@ from magdyn.geostrophic.galerkin import Galerkin, projected_rates
 from magdyn.geostrophic.green import green_rule
 from magdyn.geostrophic.integrals import around_rims, rims
 from magdyn.geostrophic.problem import FlowProblem
-from magdyn.geostrophic.series import Basis
-from magdyn.geostrophic.truncations import Truncations
+from magdyn.geostrophic.series import Basis, Truncations
 from magdyn.spectral.angular import legendre
 from magdyn.spectral.quadrature import colatitude_rule
 

@@ -7,8 +7,7 @@ from magdyn.arrays import Array
 from magdyn.geostrophic.balance import Balance
 from magdyn.geostrophic.boundary import AzimuthalRates, boundary_term
 from magdyn.geostrophic.integrals import half_height
-from magdyn.geostrophic.series import Basis, Series, cylinders, fit
-from magdyn.geostrophic.truncations import Truncations
+from magdyn.geostrophic.series import Basis, Series, Truncations, cylinders, fit
 
 
 def generalised(

@@ -11,7 +11,7 @@ import numpy as np
 from magdyn.arrays import Array
 from magdyn.geostrophic.fields import outward
 from magdyn.geostrophic.problem import FlowProblem
-from magdyn.geostrophic.truncations import Truncations
+from magdyn.geostrophic.series import Truncations
 from magdyn.spectral.angular import legendre
 from magdyn.spectral.quadrature import colatitude_rule, shell_rule
 from magdyn.spectral.radial import hierarchical_basis

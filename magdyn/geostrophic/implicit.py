@@ -13,8 +13,7 @@ from magdyn.errors import InputError, RunError
 from magdyn.geostrophic.balance import Balance, torque_profile
 from magdyn.geostrophic.fields import mean_product, outward
 from magdyn.geostrophic.galerkin import Galerkin, projected_rates
-from magdyn.geostrophic.series import Series, cylinders, least_squares
-from magdyn.geostrophic.truncations import Truncations
+from magdyn.geostrophic.series import Series, Truncations, cylinders, least_squares
 from magdyn.spectral.cylinders import geostrophic_modes
 from magdyn.spectral.quadrature import gauss
 

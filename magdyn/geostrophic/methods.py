@@ -8,8 +8,7 @@ from magdyn.geostrophic.boundary import by_green, by_projection, by_transform
 from magdyn.geostrophic.equations import axisymmetric, generalised, taylor_ode, without_boundary
 from magdyn.geostrophic.implicit import minimise
 from magdyn.geostrophic.problem import FlowProblem
-from magdyn.geostrophic.series import Series
-from magdyn.geostrophic.truncations import Truncations
+from magdyn.geostrophic.series import Series, Truncations
 
 
 class Goal(NamedTuple):

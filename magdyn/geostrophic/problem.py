@@ -114,10 +114,8 @@ def _smallest_truncation(parts: list[Expansion]) -> Truncation:
 def _solenoidal_emf(evaluation: Evaluation, flow: Array, eta: float) -> Expansion:
     """u_a×B − ηJ on the velocity modes. They leave out only a gradient, which has no curl."""
     grids, operands = evaluation.operators.grids, evaluation.with_flow(flow).operands
-    carrier, current = (
-        grids.read(operands["flow"], "value"),
-        grids.read(operands["magnetic"], "curl"),
-    )
+    carrier = grids.read(operands["flow"], "value")
+    current = grids.read(operands["magnetic"], "curl")
     induction = products([Pair(carrier, evaluation.grid(B))])
 
     def emf(index: int, out: Array) -> None:

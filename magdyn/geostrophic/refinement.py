@@ -8,8 +8,7 @@ import numpy as np
 
 from magdyn.errors import RunError
 from magdyn.geostrophic.methods import Goal
-from magdyn.geostrophic.series import Series
-from magdyn.geostrophic.truncations import Truncations
+from magdyn.geostrophic.series import Series, Truncations
 
 Solver = Callable[[Truncations], Series]
 

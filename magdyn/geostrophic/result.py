@@ -8,7 +8,7 @@ from magdyn.errors import InputError
 from magdyn.geostrophic.balance import Balance
 from magdyn.geostrophic.methods import METHODS
 from magdyn.geostrophic.refinement import Estimate
-from magdyn.geostrophic.truncations import SYMBOLS
+from magdyn.geostrophic.series import SYMBOLS
 from magdyn.spectral.points import values
 
 

@@ -5,6 +5,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebval, chebvander
@@ -15,6 +16,8 @@ from magdyn.arrays import Array
 
 #: The mean of ln s with the weight s³√(1 − s²) of angular momentum.
 _MEAN_LOGARITHM = (digamma(2) - digamma(3.5)) / 2
+#: What the paper calls the truncations.
+SYMBOLS = {"terms": "I", "l_max": "L_max", "n_max": "N_max"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,17 @@ class Basis:
 
     def _completed(self, table: Array, logarithmic: Array) -> Array:
         return np.concatenate([table, logarithmic[None]]) if self.logarithm else table
+
+
+class Truncations(NamedTuple):
+    terms: int  # the last Chebyshev polynomial of u_g
+    l_max: int  # the last harmonic degree of ∂B/∂t
+    n_max: int  # its last radial mode
+    logarithm: bool  # whether u_g has the term s ln s
+
+    @property
+    def basis(self) -> Basis:
+        return Basis(self.terms, self.logarithm)
 
 
 def cylinders(count: int) -> Array:

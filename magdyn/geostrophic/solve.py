@@ -14,8 +14,7 @@ from magdyn.geostrophic.methods import METHODS, Method
 from magdyn.geostrophic.problem import FlowProblem
 from magdyn.geostrophic.refinement import Estimate, measure, refine
 from magdyn.geostrophic.result import GeostrophicFlow
-from magdyn.geostrophic.series import Series
-from magdyn.geostrophic.truncations import SYMBOLS, Truncations
+from magdyn.geostrophic.series import SYMBOLS, Series, Truncations
 from magdyn.implicit.torques import ROUND_OFF
 
 log = logging.getLogger(__name__)

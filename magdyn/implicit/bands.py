@@ -9,8 +9,8 @@ from functools import cache, partial
 
 import numpy as np
 
+from magdyn import tuning
 from magdyn.arrays import Array
-from magdyn.solvers.frontal import SMALLEST_PANEL
 from magdyn.spectral.truncation import Truncation
 
 #: The factors may always take as much as this l_B needs, with the two symmetries apart. It holds
@@ -24,7 +24,7 @@ ASSURED_BYTES, BYTES_PER_CUBE = 130e6, 35
 
 def precision(truncation: Truncation) -> type:
     """That of the factorisation. Single is quicker, and its factors are then kept in 16 bits."""
-    return np.complex128 if truncation.l_max <= 24 else np.complex64
+    return np.complex128 if truncation.l_max <= tuning.DOUBLE_DEGREE else np.complex64
 
 
 def is_coarse(truncation: Truncation) -> bool:
@@ -40,7 +40,7 @@ def _order_bytes(truncation: Truncation, m: int, field_degree: int, is_split: bo
     degrees, entries, first = len(rows_by_degree), 0.0, 0
     for stop in [*range(4, degrees, 4), degrees]:
         panel, remaining = edges[stop] - edges[first], edges[-1] - edges[stop]
-        if not remaining or min(panel, remaining) >= SMALLEST_PANEL:
+        if not remaining or min(panel, remaining) >= tuning.SMALLEST_PANEL:
             onward = edges[min(stop + 2 * field_degree, degrees)] - edges[stop]
             entries, first = entries + panel * (panel + 2 * onward), stop
     complex_bytes = 16 if precision(truncation) == np.complex128 else 4  # two 16-bit integers

@@ -17,7 +17,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from magdyn.arrays import Array
 from magdyn.implicit.columns import Columns
-from magdyn.implicit.preconditioner import BlockPreconditioner, Preconditioner
+from magdyn.implicit.preconditioner import BlockPreconditioner
 
 
 class Calibration:
@@ -67,9 +67,7 @@ class Calibration:
         """
         index, gradients = self.columns.orders // self._m_symmetry, self._gradients
         series: Array = (scale * self.columns.stresses(state)).astype(self.dtype)
-        series = np.concatenate(
-            [series, series[:0:-1].conj()]
-        )  # negative orders count from the end
+        series = np.concatenate([series, series[:0:-1].conj()])  # and then the negative orders
 
         def coupling(place: slice, orders: Array, others: Array) -> Array:
             stresses = series[orders][:, :, :, None]
@@ -92,12 +90,11 @@ class Calibration:
         return real
 
 
-class CoupledPreconditioner(Preconditioner):
+class CoupledPreconditioner:
     """The blocks, with the coupling at one state. `scale` is how much longer the step now is."""
 
     def __init__(self, calibration: Calibration, state: Array, scale: float) -> None:
         self._calibration, self._blocks = calibration, calibration.blocks
-        self.cost, self.coarse = self._blocks.cost, self._blocks.coarse
         self._factors = lu_factor(
             calibration.coupled_schur(state, scale).T, True, check_finite=False
         )
@@ -112,9 +109,6 @@ class CoupledPreconditioner(Preconditioner):
         )
         equivalent = self._calibration.schur @ (size * flow.astype(float).view(complex))
         return self._blocks.solve(imbalance + columns.prolong(equivalent - force))
-
-    def weights(self, state_weights: Array) -> Array:
-        return self._blocks.weights(state_weights)
 
 
 def _power(matrix: Array, exponent: float) -> Array:

@@ -13,16 +13,14 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
+from magdyn import tuning
 from magdyn.arrays import Array
 from magdyn.physics.flow_space import FlowSpace
-from magdyn.physics.grids import BROAD_FACTORS, Coefficients
+from magdyn.physics.grids import Coefficients
 from magdyn.physics.operators import Operators
 from magdyn.spectral.angular import legendre
 from magdyn.spectral.quadrature import gauss
 from magdyn.spectral.space import Space
-
-#: So many Rossby waves are taken for each order of the truncation, as a mean.
-WAVES_PER_ORDER = 5
 
 
 class Columns:
@@ -30,6 +28,7 @@ class Columns:
 
     def __init__(self, operators: Operators, flows: FlowSpace) -> None:
         self._operators, self.flows, self._team, space = operators, flows, flows.team, flows.space
+        self._grids = operators.coarse_grids(tuning.BROAD_FACTORS)[1]
         nodes, weights = (part[len(part) // 2 :] for part in gauss(2 * (3 * space.degree // 4 + 4)))
         self._radii, self._volumes = nodes, weights * nodes * np.sqrt(1 - nodes**2)
 
@@ -58,8 +57,7 @@ class Columns:
 
         μ counts the orders that the symmetry allows, and runs to twice the highest.
         """
-        operators, truncation = self._operators, self.flows.space.truncation
-        grids = operators.coarse_grids(BROAD_FACTORS)[1]
+        operators, grids, truncation = self._operators, self._grids, self.flows.space.truncation
         field = operators.fields.part(state, "magnetic")
         operands = [Coefficients("magnetic", field), *operators.fixed.values()]
         fields = [grids.read(operand, "value") for operand in operands]
@@ -88,7 +86,7 @@ class Columns:
 
     def _averaging_weights(self) -> Array:
         """From the points of the grid to a mean near each of the radii, with hat functions."""
-        transform = self._operators.coarse_grids(BROAD_FACTORS)[1].transform
+        transform = self._grids.transform
         r, theta = transform.meridian
         hats = [np.interp(r * np.sin(theta), self._radii, row) for row in np.eye(len(self._radii))]
         weights = np.transpose(hats) * transform.meridian_weights()[:, None]
@@ -109,7 +107,7 @@ def _slowest_waves(flows: FlowSpace) -> tuple[sparse.csr_array, Array]:
     scaled = {key: frequency / key[1] ** 2 for key, (frequency, *_) in found.items()}
     everyone = {key: value for some in flows.team.gather(scaled) for key, value in some.items()}
     ranked = sorted(everyone, key=lambda key: (round(everyone[key], 12), key))
-    chosen = sorted(ranked[: WAVES_PER_ORDER * len(space.truncation.orders)])
+    chosen = sorted(ranked[: tuning.WAVES_PER_ORDER * len(space.truncation.orders)])
     rows = sparse.lil_array((len(chosen), space.size), dtype=complex)
     for row, key in enumerate(chosen):
         if key in found:
@@ -130,10 +128,7 @@ def _on_equator(space: Space, flows: sparse.csr_array, s: Array) -> Array:
         start, orders = space.window(l)
         at = l, slice(orders), None
         coefficients = by_column[:, start : start + len(radial) * orders]
-        for value, modes in zip(
-            values,
-            (radial * p[at], 1j * spheroidal * twist[at] - toroidal * slope[at]),
-            strict=True,
-        ):
-            value += coefficients @ modes.reshape(-1, len(s))
+        values[0] += coefficients @ (radial * p[at]).reshape(-1, len(s))
+        azimuthal = 1j * spheroidal * twist[at] - toroidal * slope[at]
+        values[1] += coefficients @ azimuthal.reshape(-1, len(s))
     return values

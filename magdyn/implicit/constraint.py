@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from magdyn import tuning
 from magdyn.arrays import Array
 from magdyn.errors import NotFinite
 from magdyn.implicit.response import Notices, Response, SingularSystem
@@ -22,9 +23,8 @@ from magdyn.physics.flow_space import Flow
 from magdyn.physics.system import System
 from magdyn.solvers.krylov import Operator
 
-#: M is built again when an iteration leaves more than this fraction of the residual. If a new M
-#: leaves more than the second, the iteration has met round-off.
-SLOW, STALLED = 0.25, 0.9
+#: If a new M leaves more than this fraction of the residual, the iteration has met round-off.
+STALLED = 0.9
 MOST_ITERATIONS = 30
 
 
@@ -162,9 +162,9 @@ class Constraint:
         if not self.count:
             return lambda change: system.driven_tendency(carried.vary(change))
         derivatives = Torques(carried)
-        self.response = self._response(derivatives, state, h=0.0)
-        inverse = self._inverse(self.response, state, self.damping(state) / h)
-        self.response = self._lasting(self.response, state)
+        response = self._response(derivatives, state, h=0.0)
+        inverse = self._inverse(response, state, self.damping(state) / h)
+        self.response = self._lasting(response, state)
 
         def jacobian(change: Array) -> Array:
             tendency = system.driven_tendency(carried.vary(change))
@@ -198,7 +198,7 @@ class Constraint:
                 raise NotFinite
             if size <= tolerance and self.response is not None:
                 return iterate
-            if self.response is None or size > SLOW * previous:
+            if self.response is None or size > tuning.SLOW * previous:
                 if is_fresh and size > STALLED * previous:
                     break
                 self.response, is_fresh = self._response(iterate.torques, state, h), True
@@ -230,7 +230,7 @@ class Constraint:
 
 def _anderson(inverse: Array, changes: list[Array], defects: list[Array]) -> Array:
     """Remove as much of the last defect as the past changes can, and the rest by `inverse`."""
-    if not changes:
+    if not (changes and tuning.ANDERSON):
         return -inverse @ defects[-1]
     effects = np.diff(defects, axis=0).T
     sizes = abs(effects).max(axis=0) + 1e-300

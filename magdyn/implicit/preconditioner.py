@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from magdyn import tuning
 from magdyn.arrays import Array
 from magdyn.implicit import bands
 from magdyn.implicit.tension import MagneticTension, geostrophic_block
 from magdyn.implicit.zonal_block import ZonalBlock
-from magdyn.physics.grids import BROAD_FACTORS, COARSE_FACTORS
 from magdyn.physics.system import System
 from magdyn.solvers.frontal import FrontalLU
 
@@ -25,8 +25,6 @@ from magdyn.solvers.frontal import FrontalLU
 LEAST_ADVECTION = 0.1
 #: A smaller |B|² would only fill the blocks with denormal numbers.
 FAINTEST = 1e-15
-#: The orders are worth coupling if |B|² D²/γ, the tension beside the Coriolis force, is above this.
-STIFF = 0.02
 
 
 class Preconditioner:
@@ -71,11 +69,11 @@ class BlockPreconditioner(Preconditioner):
         self.linear, self.damping = linear, damping
         tension = MagneticTension(system.operators, state, gamma, system.equations.diffusivity)
         on_field = self._influence.get("magnetic", np.zeros(size))
-        is_stiff = tension.field_square * truncation.l_max**2 > STIFF * gamma
+        is_stiff = tension.field_square * truncation.l_max**2 > tuning.STIFF * gamma
         #: Whether the field couples the orders so strongly that a second level would pay.
         self.needs_coupling = is_coarse and tension.is_broad and is_stiff
         if is_coarse:
-            self.coarse = BROAD_FACTORS if self.needs_coupling else COARSE_FACTORS
+            self.coarse = tuning.BROAD_FACTORS if self.needs_coupling else tuning.COARSE_FACTORS
         if tension.field_square:
             magnetic, on_field[size:] = geostrophic_block(system.at(state), resolvent)
             geostrophic = magnetic + damping
@@ -161,18 +159,7 @@ class BlockPreconditioner(Preconditioner):
                 if border is not None:
                     border.add_coupling(first, rows, tension.field_square)
                 if tension.field_square > FAINTEST:
-                    factors.add(first, tension.field_square * _gram(rows))
+                    factors.add(first, tension.field_square * (rows.conj() @ rows.T))
         for degree in range(lowest + 2, velocity.degree + 3, 2):
             eliminate_below(degree)
         return np.sqrt(squared_influence)
-
-
-def _gram(rows: Array) -> Array:
-    """conj(R) Rᵀ = (X Xᵀ + Y Yᵀ) + i (X Yᵀ − Y Xᵀ) for R = X + iY: half a general product."""
-    if not np.iscomplexobj(rows):
-        return rows @ rows.T
-    parts = rows.view(np.float32)
-    mixed = np.ascontiguousarray(rows.real) @ np.ascontiguousarray(rows.imag).T
-    square = np.empty(mixed.shape, np.complex64)
-    square.real, square.imag = parts @ parts.T, mixed - mixed.T
-    return square

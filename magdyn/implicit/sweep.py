@@ -13,9 +13,9 @@ fixed point, with GMRES on its derivative, which is the sweep of a variation.
 import numpy as np
 
 from magdyn.arrays import Array
-from magdyn.implicit.preconditioner import Preconditioner
 from magdyn.physics.closures.closure import Closure, ImplicitStep, Side
 from magdyn.physics.operators import Operators
+from magdyn.solvers.krylov import Operator
 
 
 class Sweep:
@@ -23,12 +23,11 @@ class Sweep:
         self,
         operators: Operators,
         closure: Closure,
-        preconditioner: Preconditioner,
+        precondition: Operator,
         gamma: float,
         drift: float = 0.0,
     ) -> None:
-        self._fields, self._closure = operators.fields, closure
-        self._preconditioner = preconditioner
+        self._fields, self._closure, self._precondition = operators.fields, closure, precondition
         self.shift = gamma - 1j * drift * operators.fields.orders if drift else gamma
         self.resolvent = 1 / (self.shift + operators.decay_rates)
 
@@ -37,7 +36,7 @@ class Sweep:
     ) -> tuple[Array, Side]:
         """What it adds to y and then to w, and the right-hand side under the corrected flow."""
         step = ImplicitStep(self.shift, source, damping)
-        correction = self._preconditioner.solve(self._closure.imbalance(rhs, unknowns, step))
+        correction = self._precondition(self._closure.imbalance(rhs, unknowns, step))
         flow, change_of_unknowns = self._closure.corrected(rhs, unknowns, correction)
         carried = rhs.with_flow(flow)
         state = (source + carried.rate()) * self.resolvent

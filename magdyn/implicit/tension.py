@@ -1,8 +1,8 @@
 """The magnetic part of the preconditioner: how the field resists a flow over one step.
 
 Of (G − H)ᵀ (γ + Λ)⁻¹ G it drops H, which leaves it definite, and it builds G from the few
-harmonics of B that hold its energy. A broad-band field has no such few. Its strongest harmonics
-then stand for the rest, and are made stronger to match.
+harmonics of B that hold its energy. A broad-band field has no such few, and its strongest
+harmonics then stand for the rest.
 """
 
 from collections.abc import Iterator
@@ -12,49 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from magdyn import tuning
 from magdyn.arrays import Array
 from magdyn.implicit import bands
 from magdyn.implicit.torques import Torques
-from magdyn.parallel.team import Team
 from magdyn.physics.evaluation import Evaluation
-from magdyn.physics.grids import COARSE_FACTORS
 from magdyn.physics.operators import Operators
 from magdyn.spectral.coupling import CrossCoupling, padded
 from magdyn.spectral.points import amplitudes
 from magdyn.spectral.space import Space
-
-#: The fractions of the energy that may lie in the orders, and in the degrees, that are left out.
-NEGLECTED_ORDERS, NEGLECTED_DEGREES = 0.01, 0.003
-MOST_ORDERS = 5
-#: A field is broad-band if those orders miss this fraction. No blocks that are diagonal in m are
-#: then very accurate, so they are built from fewer orders, and always split.
-BROAD, BROAD_ORDERS = 0.1, 3
-#: An order μ of B takes a flow from m to m ± μ. If it has less than this fraction of the energy,
-#: only m − μ is computed, and counts for both.
-WEAK = 0.1
-#: The square of the known part is raised to |B|², but by no more than this factor.
-MOST_GAIN = 10
-#: Below this overlap of the two equatorial symmetries, each block splits in two.
-SPLITTING_OVERLAP = 0.2
-
-
-class FieldPart(NamedTuple):
-    """The induced or the imposed field."""
-
-    space: Space
-    coefficients: Array
-    squares: Array  # each coefficient's share of |B|²
-
-
-class Background(NamedTuple):
-    """The part of the field that the preconditioner knows. It is the same on all ranks."""
-
-    field_square: float  # |B|², an imposed field included
-    orders: dict[int, float]  # with their fractions of that
-    known_square: float  # of the harmonics that are used
-    field_degree: int  # l_B
-    is_split: bool  # whether the blocks keep the two equatorial symmetries apart
-    is_broad: bool = False
 
 
 class TensionRows(NamedTuple):
@@ -66,17 +32,36 @@ class TensionRows(NamedTuple):
 
 
 class MagneticTension:
+    """The part of the field that it knows is the same on all ranks."""
+
     def __init__(self, operators: Operators, state: Array, gamma: float, eta: float) -> None:
         space, flow = operators.fields.spaces["magnetic"], operators.spaces["flow"]
-        self._m_max = space.truncation.m_max
-        parts = _parts(operators, state)
-        background = _background(parts, operators.team)
-        self.field_square, self.is_split = background.field_square, background.is_split
-        factors = COARSE_FACTORS if bands.is_coarse(space.truncation) else 3
-        radii, degree = space.truncation.grid_shape(factors)[0], background.field_degree
-        self._coupling = CrossCoupling(space, "curl", flow, radii, degree)
-        self._harmonics = _harmonics(parts, background, self._coupling, operators.team)
-        self._shares, self.is_broad = background.orders, background.is_broad
+        self._team, self._m_max = operators.team, space.truncation.m_max
+        parts = {space: operators.fields.part(state, "magnetic")}
+        if operators.imposed_norm:
+            parts[operators.spaces["imposed"]] = operators.fixed["imposed"].values
+        squares = self._squares(parts, operators.imposed_norm)
+        #: |B|², an imposed field included.
+        self.field_square = float(squares.sum())
+        shares = squares / (self.field_square or 1.0)
+
+        by_order, by_degree = shares.sum(axis=(1, 2)), shares.sum(axis=(0, 2))
+        orders = _strongest(by_order) if self.field_square else []
+        self.is_broad = bool(orders and by_order[orders].sum() < 1 - tuning.BROAD)
+        if self.is_broad:
+            orders = orders[: tuning.BROAD_ORDERS]
+        self._shares = {m: float(by_order[m]) for m in sorted(orders)}
+        # 2 Σ_m |symmetric part| |antisymmetric part| / |B|²
+        overlap = 2 * float(np.sqrt(shares.sum(axis=1).prod(axis=1)).sum())
+        may_split = (self.is_broad and tuning.SPLITS_BROAD) or overlap < tuning.SPLITTING_OVERLAP
+        widest, self.is_split = bands.widest(space.truncation, may_split)
+        needed = int((np.cumsum(by_degree) < 1 - tuning.NEGLECTED_DEGREES).sum())
+        #: l_B.
+        self.field_degree = min(needed, widest) if orders else 0
+
+        radii = space.truncation.grid_shape()[0]
+        self._coupling = CrossCoupling(space, "curl", flow, radii, self.field_degree)
+        self._harmonics = self._known_harmonics(parts)
         resolvents = {l: 1 / (gamma + eta * space.decay_rates(l)) for l in space.degrees}
         self._resolvent = padded(space, resolvents)
 
@@ -108,14 +93,40 @@ class MagneticTension:
     def _shifts(self, m: int) -> dict[int, int]:
         """The shifts μ of order to compute, and how many times each counts."""
         shifts = {}
-        for order, share in sorted(self._shares.items()):
+        for order, share in self._shares.items():
             shifts[-order] = 1
             if 0 < order <= self._m_max - m:
-                if m == 0 or share < WEAK:  # for m = 0 the two are conjugate
+                if m == 0 or share < tuning.WEAK:  # for m = 0 the two are conjugate
                     shifts[-order] = 2
                 else:
                     shifts[order] = 1
         return shifts
+
+    def _squares(self, parts: dict[Space, Array], imposed_norm: float) -> Array:
+        """|B|² by order, degree and symmetry. B₀'s modes are not orthonormal, so its are rough."""
+        truncation = next(iter(parts)).truncation
+        squares = np.zeros((truncation.m_max + 1, truncation.l_max + 1, 2))
+        for space, field in parts.items():
+            scale = imposed_norm / self._team.norm(field) if space.family == "imposed" else 1.0
+            places = space.m, space.l, space.symmetric.astype(int)
+            np.add.at(squares, places, abs(scale * field) ** 2)
+        return self._team.sum(squares)
+
+    def _known_harmonics(self, parts: dict[Space, Array]) -> dict[int, Array]:
+        """The coefficients of exp(iμφ) in the known part of B/|B|."""
+        mine: dict[int, Array] = {}
+        points = self._coupling.radii[:, None], self._coupling.colatitudes
+        for space, field in parts.items():
+            for m in np.intersect1d([*self._shares], space.orders).tolist():
+                one_order = Space(space.family, space.truncation, np.array([m]))
+                kept = field[space.m == m] * (one_order.l <= self.field_degree)
+                values = amplitudes(one_order, kept / np.sqrt(self.field_square), *points)[0]
+                mine[m] = mine.get(m, 0) + values
+        harmonics: dict[int, Array] = {}
+        for some in self._team.gather(mine):
+            for m, field in some.items():
+                harmonics |= {m: field / 2, -m: field.conj() / 2} if m else {0: field}
+        return harmonics
 
 
 def geostrophic_block(evaluation: Evaluation, resolvent: Array) -> tuple[Array, Array]:
@@ -130,55 +141,8 @@ def geostrophic_block(evaluation: Evaluation, resolvent: Array) -> tuple[Array, 
     return block * crosses_cylinders, influence
 
 
-def _parts(operators: Operators, state: Array) -> list[FieldPart]:
-    field = operators.fields.part(state, "magnetic")
-    parts = [FieldPart(operators.fields.spaces["magnetic"], field, abs(field) ** 2)]
-    if operators.imposed_norm:  # its modes are not orthonormal, so its shares are only estimates
-        imposed = operators.fixed["imposed"].values
-        squares = abs(imposed) ** 2 * (operators.imposed_norm / operators.team.norm(imposed)) ** 2
-        parts.append(FieldPart(operators.spaces["imposed"], imposed, squares))
-    return parts
-
-
-def _background(parts: list[FieldPart], team: Team) -> Background:
-    truncation = parts[0].space.truncation
-    squares = np.zeros((truncation.m_max + 1, truncation.l_max + 1, 2))
-    for space, _, shares in parts:
-        np.add.at(squares, (space.m, space.l, space.symmetric.astype(int)), shares)
-    squares = team.sum(squares)
-    total = float(squares.sum())
-    if not total:
-        return Background(0.0, {}, 0.0, 0, True)
-
-    by_order, by_degree = (squares.sum(axis=axes) / total for axes in ((1, 2), (0, 2)))
-    ranked = np.argsort(-by_order.round(9), kind="stable")
-    needed = 1 + (np.cumsum(by_order[ranked]) < 1 - NEGLECTED_ORDERS).sum()
-    orders = ranked[: min(MOST_ORDERS, needed)].tolist()
-    is_broad = bool(by_order[orders].sum() < 1 - BROAD)
-    if is_broad:
-        orders = orders[:BROAD_ORDERS]
-    # 2 Σ_m |symmetric part| |antisymmetric part| / |B|²
-    overlap = 2 * np.sqrt((squares.sum(axis=1) / total).prod(axis=1)).sum()
-    widest, is_split = bands.widest(truncation, is_broad or bool(overlap < SPLITTING_OVERLAP))
-    degree = min(int((np.cumsum(by_degree) < 1 - NEGLECTED_DEGREES).sum()), widest)
-    known = max(float(squares[orders, : degree + 1].sum()), total / MOST_GAIN)
-    fractions = {m: float(by_order[m]) for m in orders}
-    return Background(total, fractions, known, degree, is_split, is_broad)
-
-
-def _harmonics(
-    parts: list[FieldPart], background: Background, coupling: CrossCoupling, team: Team
-) -> dict[int, Array]:
-    """The coefficients of exp(iμφ) in the known part of B, with a norm of 1, on every rank."""
-    mine, points = {}, (coupling.radii[:, None], coupling.colatitudes)
-    for m in np.intersect1d([*background.orders], parts[0].space.orders).tolist():
-        mine[m] = np.zeros((3, len(coupling.radii), len(coupling.colatitudes)), complex)
-        for space, coefficients, _ in parts:
-            one_order = Space(space.family, space.truncation, np.array([m]))
-            kept = coefficients[space.m == m] * (one_order.l <= background.field_degree)
-            mine[m] += amplitudes(one_order, kept / np.sqrt(background.known_square), *points)[0]
-    shared = {m: field for some in team.gather(mine) for m, field in some.items()}
-    harmonics: dict[int, Array] = {}
-    for m, field in sorted(shared.items()):
-        harmonics |= {m: field / 2, -m: field.conj() / 2} if m else {0: field}
-    return harmonics
+def _strongest(shares: Array) -> list[int]:
+    """The fewest orders that hold nearly all of the energy, the strongest first."""
+    ranked = np.argsort(-shares.round(9), kind="stable")
+    needed = 1 + (np.cumsum(shares[ranked]) < 1 - tuning.NEGLECTED_ORDERS).sum()
+    return list(ranked[: min(tuning.MOST_ORDERS, needed)].tolist())

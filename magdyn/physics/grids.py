@@ -11,12 +11,6 @@ from magdyn.spectral.transform import Analysis, GridField, OnGrid, Synthesis, Tr
 
 #: The view of each field's modes against which the products in its equation are integrated.
 TESTED: dict[FieldName, View] = {"velocity": "value", "magnetic": "curl", "temperature": "gradient"}
-#: Only the large scales of a state matter much to a derivative. So a solver may take it on a coarse
-#: grid, which is exact for products of so many factors: two, and part of a third. A broad-band
-#: field needs the second, or Newton's method would take one more iteration.
-COARSE_FACTORS, BROAD_FACTORS = 2.25, 2.5
-#: The bound on what its inner shells lose of a field. A real field loses far less than that.
-COARSE_NEGLECT = 0.1
 
 
 class Coefficients:

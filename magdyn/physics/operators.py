@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from magdyn import tuning
 from magdyn.arrays import Array
 from magdyn.physics.equations import Equations
 from magdyn.physics.fields import Fields, expand
-from magdyn.physics.grids import COARSE_NEGLECT, Coefficients, Grids
+from magdyn.physics.grids import Coefficients, Grids
 from magdyn.physics.term import FLOW, AssembledTerm, Factor, Operand, Steady
 from magdyn.spectral.cylinders import geostrophic_modes, modes_on_meridian
 from magdyn.spectral.meridional import MeridionalPlane
@@ -94,18 +95,6 @@ class Operators:
         return readers
 
     @cached_property
-    def is_linear(self) -> bool:
-        """Whether no product has two factors that change. With no forces, the flow does not."""
-        changing: set[Operand] = set(self.fields)
-        if any(term.field == "velocity" for term in self.terms):
-            changing.add("flow")
-
-        def changes(factor: Factor | Steady) -> bool:
-            return isinstance(factor, Factor) and factor.operand in changing
-
-        return not any(all(map(changes, pair)) for term in self.terms for pair in term.pairs)
-
-    @cached_property
     def plane(self) -> MeridionalPlane:
         return MeridionalPlane(self.spaces["flow"].truncation)
 
@@ -123,7 +112,7 @@ class Operators:
         """Like `exact_grids`, but coarse and in single precision. Only the latest is kept."""
         if factors not in self._coarse:
             self._coarse.clear()
-            coarse = self.transform.coarser(factors, COARSE_NEGLECT)
+            coarse = self.transform.coarser(factors, tuning.COARSE_NEGLECT)
             self._coarse[factors] = self.new_grids(coarse), self.new_grids(coarse)
         return self._coarse[factors]
 

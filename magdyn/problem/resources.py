@@ -7,17 +7,16 @@ from dataclasses import dataclass
 
 from magdyn.errors import InputError
 from magdyn.implicit.bands import factor_bytes, front_bytes, is_coarse, widest
-from magdyn.implicit.columns import WAVES_PER_ORDER
 from magdyn.parallel.layout import deal_orders
 from magdyn.parallel.memory import memory_limit
 from magdyn.parallel.team import Team
-from magdyn.physics.grids import BROAD_FACTORS
 from magdyn.problem.build import has_temperature, is_tuned, truncation_of
 from magdyn.settings.schema import Settings
 from magdyn.spectral.plans import angular_shape
 from magdyn.spectral.shells import EXACT, Shells
 from magdyn.spectral.truncation import Truncation
 from magdyn.stepping.step_equations import KRYLOV_LIMIT
+from magdyn.tuning import BROAD_FACTORS, WAVES_PER_ORDER
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
+from magdyn import tuning
 from magdyn.arrays import Array
 from magdyn.solvers.compact import Compact
-
-#: Fewer rows than this are not worth a panel: its two products would cost more to call than to do.
-SMALLEST_PANEL = 160
 
 
 class _Panel(NamedTuple):
@@ -50,7 +48,8 @@ class FrontalLU:
     def eliminate(self, stop: int) -> None:
         """Nothing more will be added to the rows before `stop`. The last call gives the size."""
         count = stop - self._first
-        if count <= 0 or (stop < self.size and min(count, self.size - stop) < SMALLEST_PANEL):
+        is_small = min(count, self.size - stop) < tuning.SMALLEST_PANEL
+        if count <= 0 or (stop < self.size and is_small):
             return
         due = np.searchsorted(np.minimum(*self._entries[:2]), stop)
         i, j, values = (part[:due] for part in self._entries)
@@ -73,10 +72,8 @@ class FrontalLU:
         keep = Compact if np.finfo(self._dtype).bits == 32 else np.asarray
         onward = slice(stop, self._first + end)
         self._panels.append(_Panel(slice(self._first, stop), onward, keep(forward), keep(backward)))
-        self._front, self._first = (
-            front[count:, count:] if stop < self.size else front[:0, :0].copy(),
-            stop,
-        )
+        self._front = front[count:, count:] if stop < self.size else front[:0, :0].copy()
+        self._first = stop
 
     def solve(self, x: Array) -> None:
         """Overwrite a right-hand side, or several as columns, of the matrix's own type."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from magdyn.arrays import Array
@@ -10,9 +10,6 @@ from magdyn.parallel.team import Team
 from magdyn.solvers.krylov import Operator, Solution, gmres
 
 X = TypeVar("X")
-
-#: An iteration may have so many times the mismatch of the one before.
-MISMATCH_MARGIN = 4
 
 
 class Linearisation(NamedTuple):
@@ -40,8 +37,8 @@ class Root(Generic[X]):
     iterations: int = 0
     krylov_iterations: int = 0
     decades: float = 0.0  # by how many GMRES has lowered its residuals
-    #: By iteration, √(|r_new|² − |r_GMRES|²)/|r_old|: the part of r_new that GMRES did not foresee.
-    mismatches: list[float] = field(default_factory=list)
+    #: √(|r_new|² − |r_GMRES|²)/|r_old|: the part of the last residual that GMRES did not foresee.
+    mismatch: float = 0.0
 
 
 class NewtonRules(NamedTuple):
@@ -54,10 +51,6 @@ class NewtonRules(NamedTuple):
     first_tolerance: float
     #: Whether to give up as soon as the residual fails to fall.
     is_monotonic: bool = False
-    #: If so, the residual that GMRES reports needs no check.
-    is_linear: bool = False
-    #: Whether to trust that residual too, as far as the mismatch of an earlier iteration allows.
-    skips_last_check: bool = False
 
 
 @dataclass
@@ -89,7 +82,7 @@ def newton(
         report(root)
         size = root.residual
         if root.iterations:
-            root.mismatches.append(math.sqrt(max(size**2 - foreseen**2, 0.0)) / previous)
+            root.mismatch = math.sqrt(max(size**2 - foreseen**2, 0.0)) / previous
         root.converged = size <= (rules.tolerance if root.iterations else rules.first_tolerance)
         has_stalled = rules.is_monotonic and not size < previous
         if root.converged or has_stalled or root.iterations >= rules.newton_limit:
@@ -105,9 +98,3 @@ def newton(
         root.x, foreseen = x, correction.residual
         useful = max(foreseen, target / 10)  # an exact solve does not count as endless decades
         root.decades += math.log10(size / useful)
-        unforeseen = 0.0 if rules.is_linear else math.inf
-        if rules.skips_last_check and root.mismatches:
-            unforeseen = MISMATCH_MARGIN * root.mismatches[-1] * size
-        if (expected := math.hypot(foreseen, unforeseen)) <= rules.tolerance:
-            root.residual, root.converged = expected, True
-            return root

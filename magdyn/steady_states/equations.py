@@ -160,9 +160,8 @@ class SteadyEquations:
     def _step(self, at: Candidate) -> tuple[Sweep, Array, Array]:
         """The sweep at a candidate, the ratio of its source to the state, and its Δ."""
         system = self._family(at.parameter)
-        sweep = Sweep(
-            system.operators, system.closure, self._preconditioner, self._gamma, self._frame_drift
-        )
+        solve, drift = self._preconditioner.solve, self._frame_drift
+        sweep = Sweep(system.operators, system.closure, solve, self._gamma, drift)
         shift = sweep.shift + 1j * at.drift * system.orders
         return sweep, shift, system.dampings.matrix(system.field(at.state))
 

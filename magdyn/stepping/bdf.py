@@ -15,6 +15,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from magdyn import tuning
 from magdyn.arrays import Array
 from magdyn.implicit.norms import error_weights
 from magdyn.implicit.sweep import Sweep
@@ -28,12 +29,8 @@ log = logging.getLogger(__name__)
 
 #: Above order 2 uneven steps cost stability, so the step grows by no more than this.
 HIGH_ORDER_GROWTH = 1.5
-#: The order falls if each backward difference is more than the first fraction of the one before,
-#: and rises if the next is less than the second.
-ORDER_FALLS, ORDER_RISES = 0.6, 0.35
-#: The frame drifts if that leaves no more than this fraction of a step's change, and if the waves
-#: are no smaller a part of the state than the second, below which their phase is noise.
-UNEXPLAINED, FAINTEST_WAVE = 0.7, 1e-6
+#: The phase of waves that are a smaller part of the state is noise, so no frame drifts with them.
+FAINTEST_WAVE = 1e-6
 
 
 def newton_tolerance(control: Control) -> float:
@@ -44,7 +41,7 @@ def newton_tolerance(control: Control) -> float:
     """
     if control.step:
         return 1e-11
-    fraction = min(max(math.sqrt(control.tolerance), 0.01), 0.1)
+    fraction = min(max(math.sqrt(control.tolerance), 0.01), tuning.LOOSEST_NEWTON)
     return max(fraction * control.tolerance, 1e-13)
 
 
@@ -116,7 +113,8 @@ class BDF(Stepper):
             flow = Flow(memory.velocities[f"past_{age}"], np.array(amplitudes))
             self.past.append(Point(states[f"past_{age}"], flow))
         if built := memory.numbers["built"]:
-            self._renew_preconditioner(Record(**built), states)
+            record = Record(**{key: value for key, value in built.items() if key != "mismatch"})
+            self.preconditioner = LaggedPreconditioner(self.system, self.constraint, record, states)
 
     def _prepare(self) -> None:
         """The first step needs the start's own flow, and its rate of change in the stored basis."""
@@ -180,7 +178,8 @@ class BDF(Stepper):
         plain = derivative(ages[: self.order])
         if self.order != 2 or len(self.past) < 3 or self.control.step:
             return plain
-        return (np.append(plain, 0) + derivative(ages[:3])) / 2
+        share = tuning.THIRD_ORDER_SHARE
+        return (1 - share) * np.append(plain, 0) + share * derivative(ages[:3])
 
     def _history(self, h: float) -> tuple[list[Point], Array]:
         """The past points in the drifting frame, and their ages at the end of a step."""
@@ -212,7 +211,7 @@ class BDF(Stepper):
         tangent_square, overlap, in_frame_square, at_rest_square = sums
         if not tangent_square > FAINTEST_WAVE**2:
             return 0.0
-        if in_frame_square - overlap**2 / tangent_square > UNEXPLAINED**2 * at_rest_square:
+        if in_frame_square - overlap**2 / tangent_square > tuning.UNEXPLAINED**2 * at_rest_square:
             return 0.0
         return self.drift + float(overlap / tangent_square / h)
 
@@ -230,11 +229,11 @@ class BDF(Stepper):
         order, accepted = self.order, errors[self.order] <= self.control.tolerance
         if accepted:
             self.steps_at_order += 1
-        if order > 2 and differences[order] > ORDER_FALLS * differences[order - 1]:
+        if order > 2 and differences[order] > tuning.SMOOTH * differences[order - 1]:
             order -= 1
         elif accepted and order < self.control.max_order and order + 1 in differences:
-            is_smooth = differences[order + 1] < ORDER_RISES * differences[order]
-            if order == 1 or (is_smooth and self.steps_at_order > order):
+            is_smooth = differences[order + 1] < tuning.SMOOTH * differences[order]
+            if order == 1 or (is_smooth and self.steps_at_order > tuning.ORDER_WAIT * order):
                 order += 1
         if order != self.order:
             self.order, self.steps_at_order = order, 0
@@ -250,16 +249,14 @@ class BDF(Stepper):
         system, tolerance = self.system, newton_tolerance(self.control)
         field_square, damping = system.field_norm(guess) ** 2, self.constraint.damping(guess)
 
-        def attempt() -> Point | None:
-            assert self.preconditioner is not None
-            preconditioner = self.preconditioner.for_step(gamma, guess)
-            sweep = Sweep(system.operators, system.closure, preconditioner, gamma, self.drift)
-            norm = preconditioner.weights(weights)
-            equations = StepEquations(sweep, source, damping, norm, preconditioner.coarse)
+        def attempt(lagged: LaggedPreconditioner) -> Point | None:
+            solve = lagged.for_step(gamma, guess)
+            sweep = Sweep(system.operators, system.closure, solve, gamma, self.drift)
+            norm, coarse = lagged.blocks.weights(weights), lagged.blocks.coarse
             start = StepIterate(system.at(guess), system.closure.pack(flow))
-            root = equations.solve(start, tolerance, self.preconditioner.record.mismatch)
+            root = StepEquations(sweep, source, damping, norm, coarse).solve(start, tolerance)
             self.effort.add(root)
-            self.preconditioner.note(root)
+            lagged.note(root)
             if not root.converged:
                 return None
             ageostrophic, amplitudes = system.closure.unpack(root.x.unknowns)
@@ -269,13 +266,11 @@ class BDF(Stepper):
             state, amplitudes = enforced
             return Point(system.fields.to_stored(state), Flow(ageostrophic, amplitudes))
 
-        is_usable = self.preconditioner and not self.preconditioner.is_stale(gamma, field_square)
-        if is_usable and (solution := attempt()):
+        if self.preconditioner and self.preconditioner.is_stale(gamma, field_square):
+            self.preconditioner = None
+        if self.preconditioner and (solution := attempt(self.preconditioner)):
             return solution
-        states = {BLOCKS: system.fields.to_stored(guess)}
-        self._renew_preconditioner(Record(gamma, field_square), states)
+        record, states = Record(gamma, field_square), {BLOCKS: system.fields.to_stored(guess)}
+        self.preconditioner = LaggedPreconditioner(system, self.constraint, record, states)
         self.effort.preconditioner_builds += 1 if system.equations.momentum else 0
-        return attempt()
-
-    def _renew_preconditioner(self, record: Record, states: dict[str, Array]) -> None:
-        self.preconditioner = LaggedPreconditioner(self.system, self.constraint, record, states)
+        return attempt(self.preconditioner)

@@ -132,10 +132,7 @@ class ETDRK4(Explicit):
     """Cox & Matthews (2002), J. Comput. Phys. 176, 430: exact for diffusion, and of order 4."""
 
     steps_between_checks, lag_fraction = 50, 0.5
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._coefficients: tuple[float, Array, Array] = (0.0, np.zeros(0), np.zeros(0))
+    _coefficients: tuple[float, Array, Array] = 0.0, np.zeros(0), np.zeros(0)  # of the last h
 
     def _attempt(self, h: float) -> str | None:
         if refusal := self._instability(h):

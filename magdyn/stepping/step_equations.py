@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from magdyn import tuning
 from magdyn.arrays import Array
 from magdyn.implicit.sweep import Sweep
 from magdyn.physics.evaluation import Evaluation
@@ -13,16 +14,11 @@ from magdyn.solvers.newton import Linearisation, NewtonRules, Root, newton
 
 #: With an inexact derivative Newton's method converges linearly, by a decade or more each time.
 NEWTON_LIMIT, KRYLOV_LIMIT = 20, 80
-#: GMRES aims at this fraction of Newton's tolerance.
-AIM = 0.7
-#: It leaves at most this fraction of a step's first residual.
-FIRST_FORCING = 0.1
-#: It leaves at most this fraction of a later one.
+#: A correction fails if GMRES leaves this fraction of the residual.
 LOOSEST_FORCING = 0.6
-#: It is not asked to leave less than this fraction, since the equations are not that linear.
-TIGHTEST_FORCING = 1e-4
-#: A guess is corrected once even if it is within the tolerance, unless it is this exact.
-EXACT = 1e-15
+#: The errors of guesses add up. So even one within the tolerance is corrected, to this fraction of
+#: its residual, unless that is below the second.
+FIRST_FORCING, EXACT = 0.1, 1e-15
 #: Outside this range of |B|, products of fields leave single precision.
 SINGLE_RANGE = 1e-20, 1e20
 
@@ -39,29 +35,18 @@ class StepEquations(NamedTuple):
     weights: Array  # on y and then w
     coarse: float | None  # the grid of the derivative, as `Evaluation.vary` takes it
 
-    def solve(
-        self, guess: StepIterate, tolerance: float, mismatch: float = 0.0
-    ) -> Root[StepIterate]:
-        """`mismatch` is the one that the first iteration is expected to have. See `Root`."""
-
+    def solve(self, guess: StepIterate, tolerance: float) -> Root[StepIterate]:
         def forcing(root: Root) -> float:
             """Below the error of the derivative, GMRES gains nothing (Eisenstat & Walker 1996)."""
+            fraction = max(tuning.MISMATCH_SHARE * root.mismatch, tuning.TIGHTEST)
             loosest = LOOSEST_FORCING if root.iterations else FIRST_FORCING
-            expected = max(root.mismatches[-1] if root.mismatches else mismatch, TIGHTEST_FORCING)
-            return min(max(AIM * tolerance, expected * root.residual), loosest * root.residual)
+            target = max(tuning.AIM * tolerance, fraction * root.residual)
+            return min(target, loosest * root.residual)
 
-        operators = guess.evaluation.operators
         rules = NewtonRules(
-            tolerance,
-            forcing,
-            NEWTON_LIMIT,
-            KRYLOV_LIMIT,
-            first_tolerance=EXACT,
-            is_monotonic=True,
-            is_linear=operators.is_linear,
-            skips_last_check=True,
+            tolerance, forcing, NEWTON_LIMIT, KRYLOV_LIMIT, EXACT, is_monotonic=True
         )
-        return newton(operators.team, self, guess, rules)
+        return newton(guess.evaluation.operators.team, self, guess, rules)
 
     def linearise(self, x: StepIterate) -> Linearisation:
         residual, carried = self.sweep(x.evaluation, x.unknowns, self.source, self.damping)

@@ -13,8 +13,7 @@ from magdyn.geostrophic.green import green_rule
 from magdyn.geostrophic.implicit import EulerStep, minimise
 from magdyn.geostrophic.integrals import CylinderIntegral
 from magdyn.geostrophic.problem import FlowProblem
-from magdyn.geostrophic.series import Basis
-from magdyn.geostrophic.truncations import Truncations
+from magdyn.geostrophic.series import Basis, Truncations
 from magdyn.inputs.profiles import PROFILES
 from magdyn.physics.system import System
 from magdyn.physics.terms.alpha import AlphaEffect

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from magdyn import tuning
 from magdyn.solvers import frontal
 from magdyn.solvers.compact import Compact
 
@@ -12,7 +13,7 @@ from magdyn.solvers.compact import Compact
     ("kind", "tolerance"), [("f8", 1e-12), ("c16", 1e-12), ("f4", 2e-3), ("c8", 2e-3)]
 )
 def test_the_factors_solve_the_system(monkeypatch, smallest_panel, columns, kind, tolerance):
-    monkeypatch.setattr(frontal, "SMALLEST_PANEL", smallest_panel)
+    monkeypatch.setattr(tuning, "SMALLEST_PANEL", smallest_panel)
     rng, size = np.random.default_rng(0), 60
     band = sparse.diags_array([np.ones(size - 9), -np.ones(size - 9)], offsets=[9, -9])
     factors, matrix = frontal.FrontalLU(band, kind), band.toarray().astype(kind)

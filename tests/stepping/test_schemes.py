@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from magdyn import tuning
 from magdyn.errors import RunError
 from magdyn.implicit import bands
 from magdyn.implicit.projection import project
@@ -13,7 +14,6 @@ from magdyn.physics.equations import Equations
 from magdyn.physics.system import System
 from magdyn.physics.terms.diffusion import OhmicDiffusion
 from magdyn.physics.terms.induction import Induction
-from magdyn.solvers import frontal
 from magdyn.solvers.krylov import gmres
 from magdyn.spectral.truncation import Truncation
 from magdyn.stepping import step_equations
@@ -163,7 +163,7 @@ def test_narrow_compact_bands_and_rough_derivatives_leave_the_answer(monkeypatch
     """Above degree 24 the solver cuts corners, but never in the residual, however faint B is."""
     system = System(Truncation.of(26, m_max=m_max))
     state = size * project(system, random_state(system, smoothness=0.4))
-    monkeypatch.setattr(frontal, "SMALLEST_PANEL", 20)
+    monkeypatch.setattr(tuning, "SMALLEST_PANEL", 20)
     steppers = []
     for kind in np.complex64, np.complex128:
         monkeypatch.setattr(bands, "precision", lambda _, kind=kind: kind)

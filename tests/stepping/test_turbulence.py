@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import magdyn
-from magdyn.implicit import preconditioner
+from magdyn import tuning
 from tests.support import ROOT, coefficients, distance, launch, resume
 
 #: The benchmark's state "dipolar-32", cut to degree 28, and with no geostrophic viscosity.
@@ -29,7 +29,7 @@ def test_a_step_takes_few_iterations_and_holds_the_torques(run):
 
 
 def test_coupling_the_orders_saves_iterations_and_changes_no_result(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(preconditioner, "STIFF", np.inf)
+    monkeypatch.setattr(tuning, "STIFF", np.inf)
     plain = resume(run.checkpoints[1], tmp_path)
     assert per_step(plain, "krylov_iterations") > 1.3 * per_step(run, "krylov_iterations")
     assert distance(coefficients(plain), coefficients(run)) < 5e-3  # the tolerance of one step

@@ -1,8 +1,9 @@
-"""What each entry of magdyn/implicit/tuning.py gains, measured by switching it off.
+"""What each entry of magdyn/tuning.py gains, measured by switching it off.
 
     python -m tools.bench.heuristics [NAME]... [--rows STATE ...]
 
-Each is tried on the row that the table names, unless other rows of whole_runs.py are given.
+Each is tried on the row that the table names, unless others are given. A row of whole_runs.py is
+named by its state.
 
 Times vary by more than most gains, so the *work* of a run is its number of calls of each part, at
 the processor time that a call takes with every heuristic on. Only a part whose calls the heuristic
@@ -13,6 +14,8 @@ import argparse
 from collections import Counter
 from contextlib import ExitStack
 from functools import cache
+from math import inf
+from statistics import median
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -22,7 +25,7 @@ prepare_process()
 
 
 import magdyn  # noqa: E402
-from magdyn.implicit import tuning  # noqa: E402
+from magdyn import tuning  # noqa: E402
 from magdyn.implicit.torques import Torques  # noqa: E402
 from magdyn.stepping.bdf import BDF  # noqa: E402
 from tools.bench import parts, whole_runs  # noqa: E402
@@ -33,6 +36,8 @@ ROWS = {
     case.state + "-changed" * bool(case.changes): case
     for case in (whole_runs.CONVECTIVE | whole_runs.HARD | whole_runs.NEARBY).values()
 }
+#: No row of the bench takes fixed steps, whose equations are solved to round-off.
+ROWS["fixed-step"] = whole_runs.Case("dipolar-24", 2e-4, 5e-3, (("time.step", 5e-5),))
 PARTS = parts.PARTS | {
     "attempts": [(BDF, "_attempt")],
     "torques": [(Torques, "values"), (Torques, "shear")],
@@ -54,7 +59,33 @@ class Switch(NamedTuple):
     cheapens: tuple[str, ...] = ()
 
 
-SWITCHES: dict[str, Switch] = {}
+SWITCHES = {
+    "order": Switch({"SMOOTH": inf}, "dipolar-24"),
+    "wait": Switch({"ORDER_WAIT": -1}, "reversing-48"),
+    "third-order": Switch({"THIRD_ORDER_SHARE": 0}, "dipolar-32"),
+    "drift": Switch({"UNEXPLAINED": 0}, "wave-32"),
+    "newton": Switch({"LOOSEST_NEWTON": 0.01}, "dipolar-32"),
+    "aim": Switch({"AIM": 1}, "viscous-32"),
+    "forcing": Switch({"MISMATCH_SHARE": 0, "TIGHTEST": 0}, "fixed-step"),
+    "coarse-grid": Switch({"COARSE_FACTORS": None}, "chaos-28", GRID),
+    "broad-grid": Switch({"BROAD_FACTORS": tuning.COARSE_FACTORS}, "strong-40", GRID),
+    "inner-shells": Switch({"COARSE_NEGLECT": 1e-15}, "viscous-32", GRID),
+    "kept-response": Switch({"SLOW": 0}, "reversing-48-changed"),
+    "anderson": Switch({"ANDERSON": False}, "convective-48"),
+    "gamma-range": Switch({"GAMMA_RANGE": inf}, "reversing-48-changed"),
+    "waste": Switch({"SLACK": inf}, "reversing-48-changed"),
+    "orders": Switch({"NEGLECTED_ORDERS": 0, "MOST_ORDERS": 1000}, "wave-32", BLOCKS),
+    "degrees": Switch({"NEGLECTED_DEGREES": 0}, "reversing-48-changed", BLOCKS),
+    "broad-orders": Switch({"BROAD_ORDERS": tuning.MOST_ORDERS}, "viscous-32", BLOCKS),
+    "broad-split": Switch({"SPLITS_BROAD": False}, "convective-48", BLOCKS),
+    "split": Switch({"SPLITTING_OVERLAP": 0}, "wave-32", BLOCKS),
+    "weak-orders": Switch({"WEAK": 0}, "chaos-32", BLOCKS),
+    "single": Switch({"DOUBLE_DEGREE": inf}, "reversing-48-changed", BLOCKS),
+    "panels": Switch({"SMALLEST_PANEL": 0}, "dipolar-32", BLOCKS),
+    "coupling": Switch({"STIFF": inf}, "dipolar-32", GRID),
+    "renewed-coupling": Switch({"COUPLING_STEPS": inf}, "dipolar-32"),
+    "scaled-coupling": Switch({"COUPLING_POWER": 0}, "viscous-32"),
+}
 
 
 class Work(NamedTuple):
@@ -89,10 +120,11 @@ def measure(row: str, name: str | None = None) -> Work:
 
 def compare(name: str, row: str) -> tuple[object, ...]:
     on, off = measure(row), measure(row, name)
-    work = on.seconds[parts.REST]
-    for part, calls in off.calls.items():
-        is_timed = part in SWITCHES[name].cheapens or not on.calls[part]
-        work += off.seconds[part] if is_timed else calls * on.seconds[part] / on.calls[part]
+    timed = [p for p in off.calls if p in SWITCHES[name].cheapens or not on.calls[p]]
+    priced = {p: n * on.seconds[p] / on.calls[p] for p, n in off.calls.items() if p not in timed}
+    speed = median(priced[part] / off.seconds[part] for part in priced)  # the load may have changed
+    work = on.seconds[parts.REST] + sum(priced.values())
+    work += speed * sum(off.seconds[part] for part in timed)
     work /= on.seconds.total()
     least = LEAST_ERROR * on.tolerance
     error = max(off.error, least) / max(on.error, least)

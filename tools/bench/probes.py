@@ -18,7 +18,6 @@ from magdyn.io.folder import find_checkpoint
 from magdyn.parallel.team import Team
 from magdyn.physics.equations import Equations
 from magdyn.physics.flow_space import Flow
-from magdyn.physics.grids import COARSE_FACTORS
 from magdyn.physics.system import System
 from magdyn.physics.terms.alpha import AlphaEffect
 from magdyn.physics.terms.diffusion import OhmicDiffusion
@@ -30,6 +29,7 @@ from magdyn.simulation.state import Simulation, is_unchanged
 from magdyn.spectral.plans import tuned_plan
 from magdyn.spectral.spheres import aligned_zeros
 from magdyn.spectral.truncation import Truncation
+from magdyn.tuning import COARSE_FACTORS
 from tools.bench.parts import Clock, ClockedComm
 
 Job = Callable[[], object]
