@@ -159,7 +159,18 @@ class BlockPreconditioner(Preconditioner):
                 if border is not None:
                     border.add_coupling(first, rows, tension.field_square)
                 if tension.field_square > FAINTEST:
-                    factors.add(first, tension.field_square * (rows.conj() @ rows.T))
+                    factors.add(first, tension.field_square * _gram(rows))
         for degree in range(lowest + 2, velocity.degree + 3, 2):
             eliminate_below(degree)
         return np.sqrt(squared_influence)
+
+
+def _gram(rows: Array) -> Array:
+    """conj(R) Rᵀ = (X Xᵀ + Y Yᵀ) + i (X Yᵀ − Y Xᵀ) for R = X + iY: half a general product."""
+    if not np.iscomplexobj(rows):
+        return rows @ rows.T
+    parts = rows.view(np.float32)
+    mixed = np.ascontiguousarray(rows.real) @ np.ascontiguousarray(rows.imag).T
+    square = np.empty(mixed.shape, np.complex64)
+    square.real, square.imag = parts @ parts.T, mixed - mixed.T
+    return square

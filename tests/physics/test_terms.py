@@ -15,6 +15,7 @@ from magdyn.inputs.profiles import PROFILES
 from magdyn.physics.equations import Equations
 from magdyn.physics.flow_space import Flow
 from magdyn.physics.system import System
+from magdyn.physics.term import B
 from magdyn.physics.terms.alpha import AlphaEffect
 from magdyn.physics.terms.diffusion import Diffusion, OhmicDiffusion
 from magdyn.spectral import points
@@ -222,3 +223,14 @@ def test_the_meridional_plane_gives_the_torques_and_the_shear_of_the_whole_grid(
     torques = Torques(evaluation)
     assert distance(torques.values(system.flows), system.flows.torques(evaluation.force)) < 1e-13
     assert distance(torques.shear(amplitudes), system.field(evaluation.shear(amplitudes))) < 1e-13
+
+
+def test_a_field_on_the_grid_is_refused_once_another_state_has_taken_its_room():
+    system = System(Truncation.of(6))
+    first, second = (system.at(random_state(system, seed)) for seed in (0, 1))
+    field = first.grid(B)
+    expected = field.batch(0).copy()
+    assert second.force.any()
+    with pytest.raises(RuntimeError, match="another evaluation"):
+        field.batch(0)
+    np.testing.assert_array_equal(first.grid(B).batch(0), expected)

@@ -60,8 +60,8 @@ class Switch(NamedTuple):
 
 
 SWITCHES = {
-    "order": Switch({"SMOOTH": inf}, "dipolar-24"),
-    "wait": Switch({"ORDER_WAIT": -1}, "reversing-48"),
+    "order": Switch({"SMOOTH": inf}, "dipolar-32"),
+    "wait": Switch({"ORDER_WAIT": -1}, "viscous-32"),
     "third-order": Switch({"THIRD_ORDER_SHARE": 0}, "dipolar-32"),
     "drift": Switch({"UNEXPLAINED": 0}, "wave-32"),
     "newton": Switch({"LOOSEST_NEWTON": 0.01}, "dipolar-32"),
