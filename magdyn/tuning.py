@@ -45,6 +45,8 @@ SPLITS_BROAD = True                      # broad-split        15%  convective-48
 SPLITTING_OVERLAP = 0.2                  # split               6%  wave-32
 #: An order μ of B with less than this share takes a flow only to m − μ, which counts for m + μ too.
 WEAK = 0.1                               # weak-orders        14%  chaos-32
+#: Where GMRES has a coarse grid, their radial sums are exact for only so many factors.
+TENSION_FACTORS = 2.25                   # few-radii           6%  convective-32
 #: Above this degree they are factored in single precision, and kept in 16 bits.
 DOUBLE_DEGREE = 24                       # single              8%  reversing-48-changed
 #: Fewer rows than this are not worth a panel: its two products would cost more to call than to do.

@@ -59,7 +59,8 @@ class MagneticTension:
         #: l_B.
         self.field_degree = min(needed, widest) if orders else 0
 
-        radii = space.truncation.grid_shape()[0]
+        factors = tuning.TENSION_FACTORS if bands.is_coarse(space.truncation) else 3
+        radii = space.truncation.grid_shape(factors)[0]
         self._coupling = CrossCoupling(space, "curl", flow, radii, self.field_degree)
         self._harmonics = self._known_harmonics(parts)
         resolvents = {l: 1 / (gamma + eta * space.decay_rates(l)) for l in space.degrees}

@@ -80,6 +80,7 @@ SWITCHES = {
     "broad-split": Switch({"SPLITS_BROAD": False}, "convective-48", BLOCKS),
     "split": Switch({"SPLITTING_OVERLAP": 0}, "wave-32", BLOCKS),
     "weak-orders": Switch({"WEAK": 0}, "chaos-32", BLOCKS),
+    "few-radii": Switch({"TENSION_FACTORS": 3}, "convective-32", ("builds",)),
     "single": Switch({"DOUBLE_DEGREE": inf}, "reversing-48-changed", BLOCKS),
     "panels": Switch({"SMALLEST_PANEL": 0}, "dipolar-32", BLOCKS),
     "coupling": Switch({"STIFF": inf}, "dipolar-32", GRID),
