@@ -13,26 +13,30 @@ fixed point, with GMRES on its derivative, which is the sweep of a variation.
 import numpy as np
 
 from magdyn.arrays import Array
-from magdyn.implicit.preconditioner import Preconditioner
-from magdyn.physics.closures.closure import ImplicitStep, Side
-from magdyn.physics.system import System
+from magdyn.physics.closures.closure import Closure, ImplicitStep, Side
+from magdyn.physics.operators import Operators
+from magdyn.solvers.krylov import Operator
 
 
 class Sweep:
     def __init__(
-        self, system: System, preconditioner: Preconditioner, gamma: float, drift: float = 0.0
+        self,
+        operators: Operators,
+        closure: Closure,
+        precondition: Operator,
+        gamma: float,
+        drift: float = 0.0,
     ) -> None:
-        self._fields, self._closure = system.fields, system.closure
-        self._preconditioner = preconditioner
-        self.shift = gamma - 1j * drift * system.orders if drift else gamma
-        self.resolvent = 1 / (self.shift + system.decay_rates)
+        self._fields, self._closure, self._precondition = operators.fields, closure, precondition
+        self.shift = gamma - 1j * drift * operators.fields.orders if drift else gamma
+        self.resolvent = 1 / (self.shift + operators.decay_rates)
 
     def __call__(
         self, rhs: Side, unknowns: Array, source: Array | float, damping: Array
     ) -> tuple[Array, Side]:
         """What it adds to y and then to w, and the right-hand side under the corrected flow."""
         step = ImplicitStep(self.shift, source, damping)
-        correction = self._preconditioner.solve(self._closure.imbalance(rhs, unknowns, step))
+        correction = self._precondition(self._closure.imbalance(rhs, unknowns, step))
         flow, change_of_unknowns = self._closure.corrected(rhs, unknowns, correction)
         carried = rhs.with_flow(flow)
         state = (source + carried.rate()) * self.resolvent

@@ -18,6 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from magdyn.arrays import Array
 from magdyn.errors import RunError
 from magdyn.implicit.response import SINGULAR
+from magdyn.linear.eigenvalues import Spectrum, plain_spectrum, spectrum_with_neutral_waves
 from magdyn.linear.idle import without_idle_modes
 from magdyn.physics.fields import FieldName
 from magdyn.physics.system import System
@@ -26,7 +27,7 @@ from magdyn.physics.system import System
 UNCOUPLED = 1e-8
 
 
-class Block(NamedTuple):
+class Subspace(NamedTuple):
     """Modes that a symmetry of the state keeps apart from all others."""
 
     modes: Array
@@ -51,7 +52,7 @@ class Disturbances:
         self._base = base.with_flow(system.flows.total(system.closure.flow(base, amplitudes)))
         self._count = system.constraints
 
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[Subspace]:
         """Found by probing: which fields, orders and symmetries respond to which."""
         system, fields = self._system, self._system.fields
         field = fields.join({name: index for index, name in enumerate(fields)}, int)
@@ -82,11 +83,26 @@ class Disturbances:
             modes = np.flatnonzero(members[class_of] & ~fields.labels("uniform"))  # ∫Θ is conserved
             imaginary = modes[(system.orders[modes] > 0) & (self._m is None)]
             phases = np.repeat([1, 1j], [len(modes), len(imaginary)])
-            blocks.append(Block(np.append(modes, imaginary), phases, group[-1] == number, parity))
+            blocks.append(
+                Subspace(np.append(modes, imaginary), phases, group[-1] == number, parity)
+            )
         return blocks
 
-    def matrix(self, block: Block, tick: Callable[[], None]) -> tuple[Array, Array]:
-        """The modes that take part, and their matrix. `tick` is called after each column."""
+    def spectrum(
+        self,
+        block: Subspace,
+        count: int,
+        near: complex | None = None,
+        tick: Callable[[], None] = lambda: None,
+    ) -> Spectrum:
+        """Eigenvalues that include the foremost. `tick` is called after each column of a matrix."""
+        system, (modes, matrix) = self._system, self._matrix(block, tick)
+        if near is None and "velocity" in system.fields and not system.equations.is_viscous:
+            return spectrum_with_neutral_waves(system.operators, modes, matrix)
+        return plain_spectrum(matrix, count, near)
+
+    def _matrix(self, block: Subspace, tick: Callable[[], None]) -> tuple[Array, Array]:
+        """The modes that take part, and their matrix."""
         size = len(block.modes)
         matrix = np.empty((size, size), complex if self._m else float, order="F")
         torques = np.empty((self._count, size))
@@ -97,7 +113,9 @@ class Disturbances:
             matrix[:, column] = self._coordinates(block, image)
             tick()
         if not block.exerts_torques:
-            return without_idle_modes(self._system, block.modes, matrix)
+            return without_idle_modes(
+                self._system.operators, self._system.flows, block.modes, matrix
+            )
         shears = [self._coordinates(block, self._base.shear(a)) for a in np.eye(self._count)]
         damping = self._system.dampings.matrix(self._system.field(self._base.state))
         return block.modes, _eliminated(matrix, np.transpose(shears), torques, damping)
@@ -110,7 +128,7 @@ class Disturbances:
         torques = system.enforced_torques(variation.force)
         return image, torques, float(np.linalg.norm(variation.force))
 
-    def _coordinates(self, block: Block, image: Array) -> Array:
+    def _coordinates(self, block: Subspace, image: Array) -> Array:
         values = image[block.modes] / block.phases
         return values if self._m else values.real
 

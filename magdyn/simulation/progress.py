@@ -121,6 +121,6 @@ class RunProgress(Progress, Observer):
         now = self._simulation
         self.update(
             now.time,
-            f"{self._label}t = {time_text(now.settings, now.time)}, step {now.step}, dt = {now.dt:.2e}, "
-            f"E_mag = {now.magnetic_energy():.6g}",
+            f"{self._label}t = {time_text(now.settings, now.time)}, step {now.step}, "
+            f"dt = {now.dt:.2e}, E_mag = {now.magnetic_energy():.6g}",
         )

@@ -39,7 +39,7 @@ from magdyn.studies.settling import (
     TURBULENT_COLUMNS,
     TURNOVERS_PER_SAMPLE,
     Reading,
-    Trial,
+    TrialRun,
 )
 
 log = logging.getLogger(__name__)
@@ -187,9 +187,9 @@ class _Study:
                 raise InputError(f"{self.output} is in use: choose a new folder for --output")
             self.output.mkdir(parents=True, exist_ok=True)
 
-    def _trial(self, problem: Problem, unchanged: bool = False) -> Trial:
+    def _trial(self, problem: Problem, unchanged: bool = False) -> TrialRun:
         simulation = Simulation.resume(problem, problem.system(self.job.team), unchanged)
-        return Trial(simulation, self.job)
+        return TrialRun(simulation, self.job)
 
     def _plan(self, ladder: list[Problem], duration: float | None) -> Plan:
         """Watch the state at its own degree, and say what the rest will cost."""
@@ -266,7 +266,7 @@ class _Study:
         yield Remark("degree only")
 
 
-def _forecast_span(trial: Trial, end: float, duration: float | None) -> float | None:
+def _forecast_span(trial: TrialRun, end: float, duration: float | None) -> float | None:
     """For how long to follow a forecast: by default, the length of its run. None for other runs.
 
     A slow flow makes a forecast only of a dated field. Otherwise it is the start of a longer run.

@@ -67,7 +67,7 @@ class Reading(NamedTuple):
 
 
 @dataclass
-class Trial:
+class TrialRun:
     """One simulation, which writes nothing. A rigid drift does not count as a change."""
 
     simulation: Simulation

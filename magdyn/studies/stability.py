@@ -11,8 +11,8 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.errors import InputError
-from magdyn.linear.disturbances import Block, Disturbances
-from magdyn.linear.eigenvalues import Spectrum, spectrum
+from magdyn.linear.disturbances import Disturbances, Subspace
+from magdyn.linear.eigenvalues import Spectrum
 from magdyn.linear.spectrum import require_axisymmetric, single_order
 from magdyn.parallel.team import Team
 from magdyn.physics.system import System
@@ -94,7 +94,7 @@ def require_suitable(system: System, point: Candidate, orders: Sequence[int]) ->
         single_order(system.truncation, m)
         require_axisymmetric(system.equations)
         if not _is_axisymmetric(system, point):
-            waves = wave_fraction(system, point.state)
+            waves = wave_fraction(system.operators, point.state)
             raise InputError(
                 f"this state is not axisymmetric (m > 0 is {waves:.1g} of it), "
                 "so it couples the orders: give no m, or take its axisymmetric part with "
@@ -104,7 +104,7 @@ def require_suitable(system: System, point: Candidate, orders: Sequence[int]) ->
 
 def _is_axisymmetric(system: System, point: Candidate) -> bool:
     is_forced = bool(system.equations.nonaxisymmetric_forcing)
-    return not is_forced and wave_fraction(system, point.state) <= FAINT_WAVES
+    return not is_forced and wave_fraction(system.operators, point.state) <= FAINT_WAVES
 
 
 def _spectrum(
@@ -130,11 +130,11 @@ def _spectrum(
     spectra = []
     for block in blocks:
         with _progress(len(block.modes), shown) as tick:
-            spectra.append(spectrum(system, *disturbances.matrix(block, tick), count, near))
+            spectra.append(disturbances.spectrum(block, count, near, tick))
     return Spectrum.joined(spectra).foremost(count, near)
 
 
-def _of_parity(blocks: list[Block], parity: str | None) -> list[Block]:
+def _of_parity(blocks: list[Subspace], parity: str | None) -> list[Subspace]:
     if parity is None:
         return blocks
     if not all(block.parity for block in blocks):
