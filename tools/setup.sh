@@ -65,7 +65,7 @@ fingerprint() {
     {
         "$PYTHON" -VV || true
         surroundings
-        cat pyproject.toml setup.py tools/setup.sh magdyn/spectral/kernels.pyx
+        cat pyproject.toml setup.py tools/setup.sh magdyn/spectral/kernels.pyx magdyn/spectral/loops.h
     } 2>&1 | cksum
 }
 
