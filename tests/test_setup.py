@@ -37,8 +37,8 @@ COMPILER = """if [ "$1" = -show ]; then echo gcc {flags}; else
 def make(tmp_path):
     """A function that runs make in a new checkout, and returns the calls that it led to."""
     checkout, programs, calls = tmp_path / "checkout", tmp_path / "bin", tmp_path / "calls"
-    sources = "Makefile pyproject.toml setup.py tools/setup.sh magdyn/spectral/kernels.pyx magdyn/spectral/loops.h"
-    for name in sources.split():
+    kernels = ["magdyn/spectral/kernels.pyx", "magdyn/spectral/loops.h"]
+    for name in ["Makefile", "pyproject.toml", "setup.py", "tools/setup.sh", *kernels]:
         (checkout / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, checkout / name)
     programs.mkdir()
