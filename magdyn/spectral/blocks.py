@@ -12,7 +12,7 @@ from magdyn.arrays import Array
 from magdyn.spectral import kernels
 
 
-class Rows(NamedTuple):
+class Strided(NamedTuple):
     """Rows inside a flat array: the first begins at `start`, the next `stride` further on."""
 
     start: int
@@ -23,8 +23,8 @@ class Block(NamedTuple):
     """target += (matrix @ source) · factors, over the first `columns` entries of each row."""
 
     matrix: Array
-    source: Rows
-    target: Rows
+    source: Strided
+    target: Strided
     columns: int
     factors: Array | None = None
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.spectral.angular import legendre
-from magdyn.spectral.blocks import Block, BlockOperator, Rows
+from magdyn.spectral.blocks import Block, BlockOperator, Strided
 from magdyn.spectral.quadrature import colatitude_rule, shell_rule
 from magdyn.spectral.radial import View
 from magdyn.spectral.space import Space
@@ -91,7 +91,7 @@ class MeridionalTransform:
             for row, profile in enumerate(basis.profiles(self._plane.radii, self._view)):
                 kind = basis.kinds[(row == 2) != (self._view == "curl")]
                 source = space.window(l, kind.start)
-                target = Rows(row * self._width + self._first_of[l], 3 * self._width)
+                target = Strided(row * self._width + self._first_of[l], 3 * self._width)
                 yield Block(profile[:, kind], source, target, source.stride)
 
     def _angular_blocks(self) -> tuple[list[Block], Array]:
@@ -112,7 +112,7 @@ class MeridionalTransform:
                 ),
             )
             for component, (table, rows) in enumerate(components):
-                target = Rows((component * len(self._classes) + index) * plane.s.size, radii)
-                blocks.append(Block(table, Rows(len(places) * radii, radii), target, radii))
+                target = Strided((component * len(self._classes) + index) * plane.s.size, radii)
+                blocks.append(Block(table, Strided(len(places) * radii, radii), target, radii))
                 places.extend(np.concatenate(rows))
         return blocks, np.array(places, int)

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from magdyn.arrays import Array
-from magdyn.spectral.blocks import Block, BlockOperator, Rows
+from magdyn.spectral.blocks import Block, BlockOperator, Strided
 from magdyn.spectral.radial import (
     THERMAL,
     Family,
@@ -49,7 +49,7 @@ class Space:
         self.degrees = [
             l for l in range(self.degree + 1) if sum(mode_counts(family, l, self.degree))
         ]
-        self._windows: dict[int, Rows] = {}
+        self._windows: dict[int, Strided] = {}
         self.size = 0
         labels = [np.zeros((4, 0), np.int32)]
         for l in self.degrees:
@@ -58,7 +58,7 @@ class Space:
             kind = np.repeat([POLOIDAL, TOROIDAL], counts)[:, None]
             n = np.concatenate([np.arange(1, count + 1) for count in counts])[:, None]
             labels.append(np.reshape(np.broadcast_arrays(orders, l, kind, n), (4, -1)))
-            self._windows[l] = Rows(self.size, len(orders))
+            self._windows[l] = Strided(self.size, len(orders))
             self.size += sum(counts) * len(orders)
         self.m, self.l, self.kind, self.n = np.concatenate(labels, axis=1, dtype=np.int32)
 
@@ -69,10 +69,10 @@ class Space:
         """The working basis of one degree."""
         return _working_basis(self.family, l, self.degree)
 
-    def window(self, l: int, first_mode: int = 0) -> Rows:
+    def window(self, l: int, first_mode: int = 0) -> Strided:
         """Where the coefficients of one degree stand. The stride is its number of orders."""
         start, stride = self._windows[l]
-        return Rows(start + first_mode * stride, stride)
+        return Strided(start + first_mode * stride, stride)
 
     def block(self, coefficients: Array, l: int) -> Array:
         """A view of one degree's coefficients, indexed [radial mode, order]."""

@@ -19,7 +19,7 @@ from magdyn.arrays import Array
 from magdyn.parallel.layout import Transpose, deal_orders, deal_spheres
 from magdyn.parallel.team import Team
 from magdyn.spectral import kernels
-from magdyn.spectral.blocks import Block, BlockOperator, Rows
+from magdyn.spectral.blocks import Block, BlockOperator, Strided
 from magdyn.spectral.plans import make_plan
 from magdyn.spectral.quadrature import shell_rule
 from magdyn.spectral.radial import View, harmonic_norms
@@ -169,7 +169,7 @@ class Transform:
                 if len(modes := np.flatnonzero(profile.any(axis=0))):
                     start = (first * rows + first_row + row) * width + self._first_of[degree]
                     matrix = profile[first:, modes[0] : modes[-1] + 1]
-                    source, target = space.window(l, modes[0]), Rows(start, rows * width)
+                    source, target = space.window(l, modes[0]), Strided(start, rows * width)
                     yield Block(matrix, source, target, int((orders <= degree).sum()), factors)
 
     def _spheres_for(self, degree: int) -> Spheres:
