@@ -3,8 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from importlib.resources import files
 
-from magdyn.errors import InputError
-from magdyn.settings.spelling import one_of
+from magdyn.settings.spelling import choice
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -23,9 +22,6 @@ def execute(arguments: Namespace) -> int:
             title = next(line for line in text.splitlines() if line.startswith("# "))
             print(f"{name:22}{title[2:]}")
         return 0
-    try:
-        name = one_of(list(texts))(arguments.name.removesuffix(".toml"))
-    except ValueError as error:
-        raise InputError(f"the example {error}") from None
+    name = choice(arguments.name.removesuffix(".toml"), texts, "the example")
     print(texts[name], end="")
     return 0

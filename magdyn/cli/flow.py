@@ -4,7 +4,7 @@ Progress, the truncations, an error estimate and any warnings go to standard err
 """
 
 import sys
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from magdyn.cli import options
@@ -26,7 +26,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--method", action="append", metavar="M", help=_METHODS)
     add(
         "--at",
-        type=_numbers,
+        type=options.numbers,
         metavar="S,S,...",
         help="the distances from the axis (default: 0, 0.01, ..., 1)",
     )
@@ -68,10 +68,3 @@ def execute(arguments: Namespace) -> int:
     for row in zip(s, *(flow.u_g(s) + 0.0 for flow in results), strict=True):
         print(",".join(f"{value:.12g}" for value in row))
     return 0
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(word) for word in text.split(",")]
-    except ValueError:
-        raise ArgumentTypeError(f"needs numbers with commas between them, not {text!r}") from None

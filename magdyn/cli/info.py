@@ -15,6 +15,7 @@ from magdyn.cli import options
 from magdyn.cli.table import print_table
 from magdyn.errors import InputError
 from magdyn.storage.file_kind import CHECKPOINT, HDF5, signed_kind
+from magdyn.storage.text import reading
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -65,11 +66,8 @@ def _is_checkpoint(path: Path) -> bool:
         raise InputError(f"{path} is {kind}, not a checkpoint or a field model in plain text")
     if kind or ".h5" in path.suffixes:
         return True
-    try:
-        with path.open("rb") as file:
-            return b"\x89HDF" in file.read(8192)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    with reading(path), path.open("rb") as file:
+        return b"\x89HDF" in file.read(8192)
 
 
 def _state_facts(path: Path) -> dict[str, Any]:

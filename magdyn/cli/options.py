@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from magdyn.errors import InputError
@@ -61,10 +62,11 @@ def number_or_text(text: str) -> float | str:
     return text
 
 
-def whole_numbers(text: str) -> list[int]:
+def numbers(text: str, kind: type = float, noun: str = "numbers") -> list[Any]:
     try:
-        return [int(word) for word in text.split(",")]
+        return [kind(word) for word in text.split(",")]
     except ValueError:
-        raise ArgumentTypeError(
-            f"needs whole numbers with commas between them, not {text!r}"
-        ) from None
+        raise ArgumentTypeError(f"needs {noun} with commas between them, not {text!r}") from None
+
+
+whole_numbers = partial(numbers, kind=int, noun="whole numbers")

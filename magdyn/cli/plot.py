@@ -9,7 +9,7 @@ from pathlib import Path
 
 from magdyn.cli import options
 from magdyn.errors import InputError
-from magdyn.settings.spelling import one_of
+from magdyn.settings.spelling import choice
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -47,12 +47,9 @@ def execute(arguments: Namespace) -> int:
 
     if arguments.frames < 2:
         raise InputError(f"--frames must be 2 or more, not {arguments.frames}")
-    try:
-        words = [] if arguments.only is None else arguments.only.split(",")
-        parts = [word.strip().partition("-") for word in words]
-        names = [one_of(album.NAMES)(name) + dash + letter for name, dash, letter in parts]
-    except ValueError as error:
-        raise InputError(f"--only: {error}") from None
+    words = [] if arguments.only is None else arguments.only.split(",")
+    parts = [word.strip().partition("-") for word in words]
+    names = [choice(name, album.NAMES, "--only:") + dash + letter for name, dash, letter in parts]
     if any(name.startswith("movie-") for name in names):
         raise InputError("--only: the movie has no panels")
     if not arguments.mean and (arguments.start, arguments.end) != (None, None):

@@ -73,25 +73,26 @@ def stored_flow(flows: FlowSpace, equations: Equations, checkpoint: Checkpoint) 
         if not equations.imposed_field:  # whose torque can change a rotation
             _require_no_rotation(flows.team, space, flow)
         log.info("With inertia u is a field: it starts as the u_a + u_g of the checkpoint")
-    _report_loss(flows.team, energy, flow, "The new modes cannot hold all of the old flow")
+    report_loss(flows.team, energy, flow, "The new modes cannot hold all of the old flow")
     return flow
 
 
 def adopt_flow(flows: FlowSpace, flow: Array) -> None:
     """Take from a state's u the geostrophic modes beyond K, and say so."""
     kept, why = flows.admitted(flow), "resolution.geostrophic_modes leaves out part of the flow"
-    if _report_loss(flows.team, flows.team.dot(flow, flow) / 2, kept, why):
+    if report_loss(flows.team, flows.team.dot(flow, flow) / 2, kept, why):
         flow[:] = kept
 
 
-def _report_loss(team: Team, before: float, flow: Array, why: str) -> bool:
-    dropped = before - team.dot(flow, flow) / 2
-    if lost := dropped > 1e-13 * before:
+def report_loss(
+    team: Team, before: float, kept: Array, why: str, name: str = "kinetic", slack: float = 1e-13
+) -> bool:
+    """Whether more than the fraction `slack` of an energy is gone, which gets a warning."""
+    dropped = before - team.dot(kept, kept) / 2
+    if lost := dropped > slack * before:
         log.warning(
-            "%s: dropped %.3g of the kinetic energy (a fraction %.3g)",
-            why,
-            dropped,
-            dropped / before,
+            "%s: dropped %.3g of the %s energy (a fraction %.3g)",
+            *(why, dropped, name, dropped / before),
         )
     return lost
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.implicit.projection import project
-from magdyn.initial.flows import stored_flow
+from magdyn.initial.flows import report_loss, stored_flow
 from magdyn.parallel.team import Team
 from magdyn.physics.fields import FieldName
 from magdyn.physics.system import System
@@ -33,13 +33,8 @@ def regridded(system: System, checkpoint: Checkpoint) -> Array:
     parts["velocity"] = stored_flow(system.flows, system.equations, checkpoint)
     for field, name in ENERGIES.items():
         before, part = checkpoint.header.series[f"{name}_energy"], parts.get(field, np.zeros(0))
-        dropped = before - system.team.dot(part, part) / 2
-        if dropped > 1e-14 * before:
-            log.warning(
-                "The new modes cannot hold all of the old field: dropped %.3g of the %s energy "
-                "(a fraction %.3g)",
-                *(dropped, name, dropped / before),
-            )
+        why = "The new modes cannot hold all of the old field"
+        report_loss(system.team, before, part, why, name, slack=1e-14)
     if has_new_boundary:
         parts["temperature"] = _with_new_boundary(
             system.fields["temperature"], system.team, checkpoint

@@ -32,12 +32,9 @@ log = logging.getLogger(__name__)
 class Start:
     """The parts of `[initial]`, read and checked before anything costly is built."""
 
+    settings: Settings
     shapes: list[Shape]
     checkpoint: Checkpoint | None
-    noise: float
-    seed: int
-    fix_surface: bool  # the Gauss coefficients are data, and the projection must keep them
-    needs_field: bool
     remarks: list[str]  # for the log, once the input is known to be good
     date: float | None  # the model's
     target: TargetRates | None  # the secular variation that Θ is fitted to
@@ -74,19 +71,7 @@ class Start:
         is_forced = settings.physics.imposed_field or settings.physics.has_pattern
         if not (shapes or checkpoint or initial.noise or functions or is_forced):
             raise InputError("[initial] is empty: give a state, a model, modes or a checkpoint")
-        fix_surface, needed = bool(initial.model), needs_field(settings)
-        return cls(
-            shapes,
-            checkpoint,
-            initial.noise,
-            initial.seed,
-            fix_surface,
-            needed,
-            remarks,
-            date,
-            target,
-            functions,
-        )
+        return cls(settings, shapes, checkpoint, remarks, date, target, functions)
 
     @property
     def model_values(self) -> list[float]:
@@ -97,7 +82,7 @@ class Start:
     @property
     def held(self) -> Held:
         held = {shape.field for shape in self.shapes} | {*self.functions}
-        if self.noise:
+        if self.settings.initial.noise:
             held.add("magnetic")
         if self.checkpoint is not None:
             held |= held_by(self.checkpoint)
@@ -105,14 +90,15 @@ class Start:
 
     def first_state(self, system: System, given: Given) -> Array:
         """What a run starts from, in the stored basis. `given` comes from the functions."""
-        stored = taylor_state(system, self.state(system, given), self.fix_surface)
+        fix_surface = bool(self.settings.initial.model)  # its Gauss coefficients are data
+        stored = taylor_state(system, self.state(system, given), fix_surface)
         return stored if self.target is None else SecularFit(system, self.target).of(stored)
 
     def state(self, system: System, given: Given | None = None) -> Array:
         """The sum of the parts, in the stored basis. It need not be a Taylor state."""
         for remark in self.remarks:
             log.info(remark)
-        fields = system.fields
+        fields, initial = system.fields, self.settings.initial
         parts = {n: expand((s for s in self.shapes if s.field == n), fields[n]) for n in fields}
         stored = fields.to_stored(fields.join(parts))
         if self.checkpoint is not None:
@@ -121,14 +107,16 @@ class Start:
             fields.part(stored, name)[:] += fields[name].select(keys, coefficients)
         adopt_flow(system.flows, fields.part(stored, "velocity"))
         field = fields.part(stored, "magnetic")
-        if self.noise:
+        if initial.noise:
             size = system.team.norm(field) or system.imposed_norm or 1.0
-            noise = system.magnetic.noise(self.seed) * 0.5**system.magnetic.polynomial_degree
-            field += self.noise * size / system.team.norm(noise) * noise
-            log.info("Added noise of norm %.3g, with the seed %d", self.noise * size, self.seed)
+            noise = system.magnetic.noise(initial.seed) * 0.5**system.magnetic.polynomial_degree
+            field += initial.noise * size / system.team.norm(noise) * noise
+            log.info(
+                "Added noise of norm %.3g, with the seed %d", initial.noise * size, initial.seed
+            )
         size = system.team.norm(field)
         stays_at_rest = not (system.team.norm(stored) or system.forced_norms)
-        if not (size or system.imposed_norm) and (self.needs_field or stays_at_rest):
+        if not (size or system.imposed_norm) and (needs_field(self.settings) or stays_at_rest):
             raise InputError("the initial magnetic field is zero: add a mode, a state or noise")
         if size and not 1e-100 < size < 1e30:
             raise InputError(

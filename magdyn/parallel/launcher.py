@@ -54,16 +54,16 @@ def launched_as() -> tuple[int, int]:
     """
     if is_independent():
         return 0, 1
-    by_pmix = _number("PMIX_RANK")
+    by_pmix = whole_variable("PMIX_RANK")
     for rank_name, size_name in _LAUNCHERS:
-        rank, size = _number(rank_name) or 0, _number(size_name)
+        rank, size = whole_variable(rank_name) or 0, whole_variable(size_name)
         if size is not None and (by_pmix in (None, rank) or rank_name != "SLURM_PROCID"):
             return rank, size
-    rank = by_pmix or _number("PMI_RANK") or 0
+    rank = by_pmix or whole_variable("PMI_RANK") or 0
     return rank, rank + 1
 
 
-def _number(variable: str) -> int | None:
+def whole_variable(variable: str) -> int | None:
     text = os.environ.get(variable, "")
     return int(text) if text.isdecimal() else None
 
@@ -148,7 +148,7 @@ def yield_if_crowded() -> None:
 def _is_crowded(ranks_here: str) -> bool:
     with suppress(AttributeError, OSError):  # not every system has affinities
         cores = len(os.sched_getaffinity(os.getppid()))  # the launcher's: a rank may be bound
-        return (_number(ranks_here) or 1) > cores
+        return (whole_variable(ranks_here) or 1) > cores
     return False
 
 

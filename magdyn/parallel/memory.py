@@ -7,6 +7,8 @@ from pathlib import Path
 
 import psutil
 
+from magdyn.parallel.launcher import whole_variable
+
 
 def memory_limit() -> float:
     """In bytes: the node's memory, or what a scheduler or container allows of it."""
@@ -25,12 +27,7 @@ def _cgroups() -> Iterator[float]:
 
 def _slurm() -> Iterator[float]:
     """What the job asked for, which a site may enforce by polling. It is in MiB; 0 means all."""
-    if per_node := _number("SLURM_MEM_PER_NODE"):
+    if per_node := whole_variable("SLURM_MEM_PER_NODE"):
         yield per_node * 2**20
-    elif per_cpu := _number("SLURM_MEM_PER_CPU"):
-        yield per_cpu * 2**20 * (_number("SLURM_CPUS_ON_NODE") or os.cpu_count() or 1)
-
-
-def _number(variable: str) -> int:
-    text = os.environ.get(variable, "")
-    return int(text) if text.isdecimal() else 0
+    elif per_cpu := whole_variable("SLURM_MEM_PER_CPU"):
+        yield per_cpu * 2**20 * (whole_variable("SLURM_CPUS_ON_NODE") or os.cpu_count() or 1)

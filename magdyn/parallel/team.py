@@ -158,5 +158,4 @@ class Team:
 
     def abort(self, status: int) -> None:
         """End every rank, after a fault that the others know nothing of."""
-        if self.size > 1:
-            self.comm.Abort(status)
+        self.comm.Abort(status)

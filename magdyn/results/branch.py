@@ -31,12 +31,9 @@ class SteadyRun(Run):
     def __init__(self, path: Path, residual: float, finished: bool = True) -> None:
         super().__init__(path)
         #: That of the latest state.
-        self.residual, self._finished = residual, finished
-
-    @property
-    def finished(self) -> bool:
-        """False for a branch that was stopped short of its end."""
-        return self._finished
+        self.residual = residual
+        #: False for a branch that was stopped short of its end.
+        self.finished = finished
 
     @cached_property
     def branch(self) -> dict[str, Array]:

@@ -26,9 +26,8 @@ from magdyn.storage import legacy
 from magdyn.storage.changes import Change, by_dotted_key, read_changes
 from magdyn.storage.checkpoint import Checkpoint
 from magdyn.storage.conversion import convert_columns
-from magdyn.storage.folder import Folder, find_checkpoint
+from magdyn.storage.folder import Folder, find_checkpoint, require_run
 from magdyn.storage.table import Columns, as_columns, read_columns
-from magdyn.storage.text import require_reachable
 
 log = logging.getLogger(__name__)
 
@@ -44,9 +43,7 @@ class Run:
 
     def __init__(self, path: str | PathLike[str]) -> None:
         given = Path(path)
-        require_reachable(given)
-        if not given.exists():
-            raise InputError(f"no such run or checkpoint: {given}")
+        require_run(given)
         self._path, self._is_folder = FixedPath(given), given.is_dir()
         home = Folder(given) if self._is_folder else Folder.around(given)
         self._home = None if home is None else FixedPath(home.path)
@@ -67,7 +64,7 @@ class Run:
         """The newest intact state, or the checkpoint that was opened."""
         return Snapshot(find_checkpoint(_still_there(self._path)))
 
-    @property
+    @cached_property
     def finished(self) -> bool:
         """Whether `latest` has reached time.end."""
         return self.latest.time >= (self.latest.problem.settings.time.end or 0.0)
@@ -156,7 +153,7 @@ class Run:
     @cached_property
     def _recovered(self) -> list[Change]:
         folder = self._folder()
-        return [] if folder is None else legacy.recovered_changes(folder)
+        return [] if folder is None else legacy.changes_of(folder)
 
     def completed_series(self) -> dict[str, Array]:
         """`series`, with the numbers that only checkpoints tell of old rows. This is not public."""

@@ -1,7 +1,9 @@
 """Names as people type them, and suggestions for misspelt ones."""
 
 import difflib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+
+from magdyn.errors import InputError
 
 
 def matching(word: str, choices: Sequence[str]) -> str | None:
@@ -36,3 +38,11 @@ def one_of(choices: Sequence[str]) -> Callable[[str], str]:
         raise ValueError(f"{name!r} is not known; {hint}the choices are {', '.join(choices)}")
 
     return check
+
+
+def choice(name: str, choices: Iterable[str], subject: str) -> str:
+    """The same check, for an argument. Its refusal begins with the subject."""
+    try:
+        return one_of(list(choices))(name)
+    except ValueError as error:
+        raise InputError(f"{subject} {error}") from None

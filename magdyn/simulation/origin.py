@@ -24,12 +24,11 @@ from magdyn.storage.changes import (
     by_dotted_key,
     differences,
     leading_to,
-    read_changes,
 )
 from magdyn.storage.checkpoint import Checkpoint
-from magdyn.storage.folder import TABLES, Folder, find_checkpoint, unused
+from magdyn.storage.folder import TABLES, Folder, find_checkpoint, require_run, unused
 from magdyn.storage.past_rows import PastRows
-from magdyn.storage.text import require_reachable, writing
+from magdyn.storage.text import writing
 
 log = logging.getLogger(__name__)
 
@@ -46,9 +45,7 @@ class Origin(NamedTuple):
     @classmethod
     def locate(cls, path: Path, output: Location | None, locks: ExitStack) -> Origin:
         """Only a run's newest state goes on in place. Any other branches into a new folder."""
-        require_reachable(path)
-        if not path.exists():
-            raise InputError(f"no such run or checkpoint: {path}")
+        require_run(path)
         home = Folder(path) if path.is_dir() else Folder.around(path)
         if home is not None and _continues(home, path, output):
             locks.enter_context(home.locked())
@@ -108,9 +105,7 @@ class Origin(NamedTuple):
                 "converts them as it reads them, but other programs do not",
                 header.time,
             )
-        record = self.home.changes
-        past = read_changes(record) if record.exists() else legacy.recovered_changes(self.home)
-        return leading_to(past, old, header.step, header.time) + made
+        return leading_to(legacy.changes_of(self.home), old, header.step, header.time) + made
 
     def tidy(self, stored: Settings) -> None:
         """Put aside what going on in place would overwrite."""

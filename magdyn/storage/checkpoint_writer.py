@@ -31,7 +31,7 @@ from magdyn.storage.checkpoint import (
     seal,
 )
 from magdyn.storage.checkpoint_header import Header
-from magdyn.storage.text import draft_of, publish, writing
+from magdyn.storage.text import draft_of, publish, temporary_draft, writing
 
 PATIENCE = 20.0  # seconds that a rank whose collective write failed waits for the others
 #: A collective write is taken to be stuck after so many seconds, and one more for each megabyte.
@@ -76,7 +76,7 @@ def write_checkpoint(team: Team, path: Path, header: Header, contents: Contents)
         if not all(np.isfinite(values).all() for values in [*arrays, np.array(header.geostrophic)]):
             raise NotFinite("the state is not finite, so it was not written to a checkpoint")
     pieces = [piece for space in contents for piece in _pieces(team, space, contents[space])]
-    text, draft = json.dumps(asdict(header)).encode(), draft_of(path)
+    draft = draft_of(path)
 
     def finish() -> None:
         try:
@@ -90,17 +90,13 @@ def write_checkpoint(team: Team, path: Path, header: Header, contents: Contents)
                 file.write(block)
             publish(draft, path)
 
-    try:
+    with temporary_draft(path) if team.is_root else contextlib.nullcontext():
         with _name_for_mpi(team, draft) as name:
             if name is None:
-                _write_through_root(team, path, header, text, pieces)
+                _write_through_root(team, path, header, pieces)
             else:
-                _write_collectively(team, path, name, header, text, pieces)
+                _write_collectively(team, path, name, header, pieces)
         team.on_root(finish)
-    finally:
-        if team.is_root:
-            with contextlib.suppress(OSError):
-                draft.unlink()
 
 
 @contextlib.contextmanager
@@ -165,8 +161,9 @@ class _Draft(io.FileIO):
 
 
 @contextlib.contextmanager
-def _laid_out(path: Path, header: Header, text: bytes, pieces: list[_Piece]) -> Iterator[Any]:
+def _laid_out(path: Path, header: Header, pieces: list[_Piece]) -> Iterator[Any]:
     """The draft, with all but the pieces' rows, whose places are fixed."""
+    text = json.dumps(asdict(header)).encode()
     with writing(path), _Draft(draft_of(path), "w+") as raw:
         # From version 1.8 on, HDF5 keeps checksums of its own structures.
         with h5py.File(raw, "w", libver=("v108", "v110"), userblock_size=SEAL_BYTES) as file:
@@ -210,10 +207,10 @@ def _write_rows(dataset: Any, piece: _Piece, transfer: Any = None) -> None:
 
 
 def _write_collectively(
-    team: Team, path: Path, draft: Path, header: Header, text: bytes, pieces: list[_Piece]
+    team: Team, path: Path, draft: Path, header: Header, pieces: list[_Piece]
 ) -> None:
     def reserve() -> int:
-        with _laid_out(path, header, text, pieces):
+        with _laid_out(path, header, pieces):
             pass
         with writing(path), draft.open("r+b") as raw:
             size = raw.seek(0, os.SEEK_END)
@@ -254,13 +251,11 @@ def _allocate(descriptor: int, size: int) -> None:
             raise
 
 
-def _write_through_root(
-    team: Team, path: Path, header: Header, text: bytes, pieces: list[_Piece]
-) -> None:
+def _write_through_root(team: Team, path: Path, header: Header, pieces: list[_Piece]) -> None:
     with contextlib.ExitStack() as stack:
         with team.together():
             if team.is_root:
-                file = stack.enter_context(_laid_out(path, header, text, pieces))
+                file = stack.enter_context(_laid_out(path, header, pieces))
         for piece in pieces:
             for share in team.send_to_root(piece):
                 _write_rows(file[piece.name], share)

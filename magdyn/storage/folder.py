@@ -51,9 +51,17 @@ class Listed(NamedTuple):
         return cls(-math.inf if time is None else round(time, 9), -1, name)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Folder:
     path: Path
+
+    def __post_init__(self) -> None:
+        self.config = self.path / "config.toml"
+        self.log = self.path / "run.log"
+        self.changes = self.path / "changes.jsonl"
+        self.stop = self.path / "STOP"
+        self._checkpoints = self.path / "checkpoints"
+        self._lock = self.path / ".lock"
 
     @classmethod
     def around(cls, checkpoint: Path) -> Folder | None:
@@ -61,22 +69,6 @@ class Folder:
         parent = checkpoint.resolve().parent
         folder = cls(parent.parent)
         return folder if parent.name == "checkpoints" and folder.config.exists() else None
-
-    @property
-    def config(self) -> Path:
-        return self.path / "config.toml"
-
-    @property
-    def log(self) -> Path:
-        return self.path / "run.log"
-
-    @property
-    def changes(self) -> Path:
-        return self.path / "changes.jsonl"
-
-    @property
-    def stop(self) -> Path:
-        return self.path / "STOP"
 
     def table(self, name: str) -> Path:
         return self.path / f"{name}.csv"
@@ -240,14 +232,6 @@ class Folder:
             return os.listdir(self._checkpoints)
         return []
 
-    @property
-    def _checkpoints(self) -> Path:
-        return self.path / "checkpoints"
-
-    @property
-    def _lock(self) -> Path:
-        return self.path / ".lock"
-
     def _try_lock(self, descriptor: int) -> bool:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -269,6 +253,12 @@ def _require_writable(folder: Path) -> None:
 
 def _this_process() -> bytes:
     return f"process {os.getpid()} on {socket.gethostname()}\n".encode()
+
+
+def require_run(path: Path) -> None:
+    require_reachable(path)
+    if not path.exists():
+        raise InputError(f"no such run or checkpoint: {path}")
 
 
 def find_checkpoint(path: Path) -> Checkpoint:

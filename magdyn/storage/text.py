@@ -113,17 +113,22 @@ def publish(draft: Path, path: Path) -> None:
 
 
 @contextmanager
-def drafting(path: Path) -> Iterator[BinaryIO]:
-    """A file that replaces the path once it is whole. A failure leaves no draft."""
-    draft = draft_of(path)
+def temporary_draft(path: Path) -> Iterator[Path]:
+    """The name of a file's draft, which is not left behind however the writing ends."""
     try:
-        with writing(path):
-            with draft.open("wb") as file:
-                yield file
-            publish(draft, path)
+        yield draft_of(path)
     finally:
         with suppress(OSError):
-            draft.unlink()
+            draft_of(path).unlink()
+
+
+@contextmanager
+def drafting(path: Path) -> Iterator[BinaryIO]:
+    """A file that replaces the path once it is whole."""
+    with temporary_draft(path) as draft, writing(path):
+        with draft.open("wb") as file:
+            yield file
+        publish(draft, path)
 
 
 def write_text(path: Path, text: str) -> None:

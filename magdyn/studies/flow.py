@@ -12,7 +12,7 @@ from magdyn.arguments import as_path, native
 from magdyn.errors import InputError
 from magdyn.geostrophic.alpha_effect import PointwiseAlpha
 from magdyn.geostrophic.fields import Expansion
-from magdyn.geostrophic.methods import METHODS, Method
+from magdyn.geostrophic.methods import METHODS
 from magdyn.geostrophic.problem import FlowProblem
 from magdyn.geostrophic.result import GeostrophicFlow
 from magdyn.geostrophic.solve import Choices, solve
@@ -35,7 +35,7 @@ from magdyn.problem.profiles import alpha_of
 from magdyn.settings import config
 from magdyn.settings.config import Config, Overrides
 from magdyn.settings.schema import Resolution, Settings
-from magdyn.settings.spelling import matching, one_of
+from magdyn.settings.spelling import choice, matching
 from magdyn.simulation.resources import TABLES, require_room
 from magdyn.spectral.cylinders import geostrophic_flow
 from magdyn.spectral.space import Space
@@ -96,7 +96,7 @@ def flows(
     alpha: Profile | None = None,
 ) -> list[GeostrophicFlow]:
     """Several methods on one state, which is read and prepared once."""
-    chosen, years = [_method(name) for name in methods], None
+    chosen, years = [METHODS[choice(name, METHODS, "the method")] for name in methods], None
     if isinstance(choices.step, str):  # it can be converted only once the units are known
         years, choices = years_in(choices.step, "the step"), replace(choices, step=None)
     choices.check(chosen)
@@ -128,13 +128,6 @@ def _compare_with_run(result: GeostrophicFlow, checkpoint: Checkpoint) -> None:
             *(checkpoint.truncation.degree, result.method),
             *(gaps.max(), s[gaps.argmax()], gaps.mean()),
         )
-
-
-def _method(name: str) -> Method:
-    try:
-        return METHODS[one_of(list(METHODS))(name)]
-    except ValueError as error:
-        raise InputError(f"the method {error}") from None
 
 
 def _run_path(source: Config) -> Path | None:

@@ -1,6 +1,6 @@
 """All that concerns the files of earlier releases. Other packages import only from here."""
 
-from magdyn.storage.legacy.changes import recovered_changes
+from magdyn.storage.legacy.changes import changes_of
 from magdyn.storage.legacy.meanings import began_from, stored_truncations, viscosity_factor
 from magdyn.storage.legacy.numbers import (
     SOURCES,
@@ -12,10 +12,10 @@ from magdyn.storage.legacy.numbers import (
 __all__ = [
     "SOURCES",
     "began_from",
+    "changes_of",
     "lacking_numbers",
     "numbers_of_rows",
     "numbers_of_state",
-    "recovered_changes",
     "stored_truncations",
     "viscosity_factor",
 ]

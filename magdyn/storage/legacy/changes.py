@@ -57,8 +57,13 @@ class _Restart:
     checkpoint: str | None = None  # the name of the one that it wrote before its first step
 
 
-def recovered_changes(folder: Folder, descendants: tuple[Path, ...] = ()) -> list[Change]:
-    """`descendants` are the branches that led here, which copies and renames may make a circle."""
+def changes_of(folder: Folder, descendants: tuple[Path, ...] = ()) -> list[Change]:
+    """From its record, if it has one.
+
+    `descendants` are the branches that led here, which copies and renames may make a circle.
+    """
+    if folder.changes.exists():
+        return read_changes(folder.changes)
     log = _log_of(folder)
     restarts = {r.checkpoint: r for r in _restarts(log) if r.checkpoint}
     files = {path.name: path for path in folder.checkpoints() if re.fullmatch(_NAME, path.name)}
@@ -75,10 +80,7 @@ def recovered_changes(folder: Folder, descendants: tuple[Path, ...] = ()) -> lis
     known: dict[str, Any] = {}
     if branched and (source := _source(folder, Path(branched[1]), series, descendants)):
         parent, header = source
-        if not parent.changes.exists():
-            changes = recovered_changes(parent, (*descendants, folder.path.resolve()))
-        else:
-            changes = read_changes(parent.changes)
+        changes = changes_of(parent, (*descendants, folder.path.resolve()))
         known, headers = _values(header), [header]
         changes = leading_to(changes, known, header.step, header.time)
     last = ""  # the name of the checkpoint that `known` describes

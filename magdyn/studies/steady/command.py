@@ -24,7 +24,7 @@ from magdyn.spectral.zonal import Profile
 from magdyn.steady_states.equations import Candidate
 from magdyn.storage.changes import read_changes
 from magdyn.storage.checkpoint import Checkpoint
-from magdyn.storage.folder import Folder, shared_checkpoint, unused
+from magdyn.storage.folder import Folder, require_run, shared_checkpoint, unused
 from magdyn.storage.table import Row
 from magdyn.storage.text import require_reachable
 from magdyn.studies.stability import require_suitable
@@ -161,9 +161,7 @@ def _holds_branch(folder: Path, key: str | None) -> bool:
 
 def _is_own_branch(source: Path, output: Location | None, key: str | None) -> bool:
     """Whether the source is itself the branch that is to go on."""
-    require_reachable(source)
-    if not source.exists():
-        raise InputError(f"no such run or checkpoint: {source}")
+    require_run(source)
     if output is not None:
         require_reachable(Path(output))
     return (output is None or _is_same(source, Path(output))) and _holds_branch(source, key)
