@@ -12,32 +12,18 @@ from magdyn.parallel.launcher import yield_if_crowded
 from magdyn.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from magdyn.cli.remarks import converge, stats
-    from magdyn.geostrophic.result import GeostrophicFlow
-    from magdyn.results.run import Run
-    from magdyn.results.snapshot import Snapshot
-    from magdyn.simulation.api import open, restart, run
-    from magdyn.studies.flow import flow
-    from magdyn.studies.modes import critical, modes
-    from magdyn.studies.steady.command import steady
-
-__all__ = [
-    "GeostrophicFlow",
-    "InputError",
-    "MagdynError",
-    "Run",
-    "RunError",
-    "Snapshot",
-    "converge",
-    "critical",
-    "flow",
-    "modes",
-    "open",
-    "restart",
-    "run",
-    "stats",
-    "steady",
-]
+    from magdyn.cli.remarks import converge as converge
+    from magdyn.cli.remarks import stats as stats
+    from magdyn.geostrophic.result import GeostrophicFlow as GeostrophicFlow
+    from magdyn.results.run import Run as Run
+    from magdyn.results.snapshot import Snapshot as Snapshot
+    from magdyn.simulation.api import open as open
+    from magdyn.simulation.api import restart as restart
+    from magdyn.simulation.api import run as run
+    from magdyn.studies.flow import flow as flow
+    from magdyn.studies.modes import critical as critical
+    from magdyn.studies.modes import modes as modes
+    from magdyn.studies.steady.command import steady as steady
 
 _HOMES = {
     "GeostrophicFlow": "geostrophic.result",
@@ -53,6 +39,7 @@ _HOMES = {
     "stats": "cli.remarks",
     "steady": "studies.steady.command",
 }
+__all__ = ["InputError", "MagdynError", "RunError", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import roots_jacobi
 
 from magdyn.arrays import Array
+from magdyn.diagnostics.numbers import VOLUME
 from magdyn.spectral.cylinders import geostrophic_modes
 
 #: If the spectrum does not fall, so many times n missing modes can add up.
@@ -17,7 +18,6 @@ MOST_MODES = 1.5
 NEGLIGIBLE = 1e-6
 #: At this distance from the axis, u_g/s is the angular velocity on the axis.
 _AXIS = 1e-8
-_VOLUME = 4 * np.pi / 3
 
 
 def pointwise_error(amplitudes: Array, s: Array) -> Array:
@@ -42,7 +42,7 @@ def relative_error(amplitudes: Array, ageostrophic_energy: float = 0.0, eta: flo
 
     It is 0 for a u_g that is negligible beside u_a, or beside the speed η of magnetic diffusion.
     """
-    beside = max(np.sqrt(2 * ageostrophic_energy), eta * np.sqrt(_VOLUME))
+    beside = max(np.sqrt(2 * ageostrophic_energy), eta * np.sqrt(VOLUME))
     if _norm(amplitudes) <= NEGLIGIBLE * beside:
         return 0.0
     x, weights = roots_jacobi(4 * len(amplitudes) + 4, 0.5, 0)  # x = 2s² − 1
@@ -54,7 +54,7 @@ def equatorial_error(amplitudes: Array) -> float:
     """The estimate at s = 1, as a multiple of the rms of u_g over the ball."""
     if not amplitudes.any():
         return 0.0
-    return float(pointwise_error(amplitudes / _norm(amplitudes), np.array(1.0)) * np.sqrt(_VOLUME))
+    return float(pointwise_error(amplitudes / _norm(amplitudes), np.array(1.0)) * np.sqrt(VOLUME))
 
 
 def _missing_amplitude(amplitudes: Array) -> float:

@@ -31,7 +31,10 @@ def observed_field(model: FieldModel, settings: Settings) -> tuple[list[Shape], 
         g, h = g[: limit + 1, : limit + 1], h[: limit + 1, : limit + 1]
     power = surface_power(g, h, units)
     kept = power > 0
-    for what, beyond in _beyond(truncation_of(settings), *np.indices(g.shape)).items():
+    (l, m), degree = np.indices(g.shape), settings.resolution.degree
+    high = f"degrees above {degree - 1}, which resolution.degree = {degree} cannot hold"
+    causes = {high: l >= degree} | beyond_symmetries(truncation_of(settings), l, m)
+    for what, beyond in causes.items():
         if (kept & beyond).any():
             share = power[kept & beyond].sum() / power.sum()
             remarks.append(
@@ -91,15 +94,8 @@ def _check_radii(model: FieldModel, settings: Settings) -> list[str]:
     return remarks
 
 
-def _beyond(truncation: Truncation, l: Array, m: Array) -> dict[str, Array]:
-    """The harmonics of the outer field that a truncation cannot hold, by the reason."""
-    degree = truncation.degree
-    high = f"degrees above {degree - 1}, which resolution.degree = {degree} cannot hold"
-    return {high: l >= degree} | beyond_symmetries(truncation, l, m)
-
-
 def beyond_symmetries(truncation: Truncation, l: Array, m: Array) -> dict[str, Array]:
-    """Those that the choice of orders and the parity leave out."""
+    """The harmonics of the outer field that the choice of orders and the parity leave out."""
     m_max, fold = truncation.m_max, truncation.m_symmetry
     parity, symmetric = truncation.parity, (l + m) % 2 == 0
     return {

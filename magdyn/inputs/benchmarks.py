@@ -3,6 +3,7 @@
 Their u and B are toroidal, and are written here as scalars on Schmidt harmonics.
 """
 
+from functools import partial
 from math import pi, sqrt
 
 from numpy.polynomial import Polynomial
@@ -16,12 +17,11 @@ def _even(*coefficients: float) -> Polynomial:
     return Polynomial(coefficients)(_R**2)
 
 
-def _field(l: int, m: int, phase: Phase, scalar: Polynomial) -> Shape:
-    return Shape("toroidal", l, m, tuple(scalar.coef), phase=phase)
+def _toroidal(l: int, m: int, phase: Phase, scalar: Polynomial, is_flow: bool) -> Shape:
+    return Shape("toroidal", l, m, tuple(scalar.coef), phase=phase, is_flow=is_flow)
 
 
-def _flow(l: int, m: int, phase: Phase, scalar: Polynomial) -> Shape:
-    return Shape("toroidal", l, m, tuple(scalar.coef), phase=phase, is_flow=True)
+_field, _flow = partial(_toroidal, is_flow=False), partial(_toroidal, is_flow=True)
 
 
 _SEED = 1e-5 / 8 * sqrt(35 / pi) * 4 / sqrt(10)  # P_3^3 = (√10/4) sin³θ

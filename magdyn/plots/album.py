@@ -16,23 +16,9 @@ from magdyn.results.branch import TABLE
 from magdyn.results.run import Run
 from magdyn.results.snapshot import Snapshot
 
-#: Each takes the run, and the most checkpoints that it may read.
-GRAPHS: dict[str, Callable[[Run, int], Sheet]] = {
-    "summary": lambda run, _: sheets.summary(run),
-    "series": lambda run, _: sheets.series(run),
-    "reversals": lambda run, _: sheets.reversals(run),
-    "spectra": lambda run, _: sheets.all_spectra(run.latest),
-    "forces": lambda run, _: sheets.forces(run.latest),
-    "geostrophic": sheets.geostrophic_flow,
-    "secular": lambda run, _: secular.figure(run.latest),
-}
-#: Each takes one state, which may be a time mean.
-MAPS: dict[str, Callable[[Snapshot], Sheet]] = {
-    "meridional": lambda state: sheets.sections(state, "meridional"),
-    "equatorial": lambda state: sheets.sections(state, "equatorial"),
-    "zonal": sheets.zonal_means,
-    "surface": sheets.surface_map,
-}
+#: The graphs, and then the maps and sections, which a time mean has too.
+GRAPHS = "summary", "series", "reversals", "spectra", "forces", "geostrophic", "secular"
+MAPS = "meridional", "equatorial", "zonal", "surface"
 NAMES = [*GRAPHS, *MAPS, "branch", "movie"]
 #: What a run must have for the figures that not every run gets. The rest need a magnetic field.
 _NEEDS = {
@@ -54,19 +40,28 @@ def default_folder(run: Run) -> Path:
 def sheets_of(
     run: Run, most: int = 100, mean: Snapshot | None = None
 ) -> dict[str, Callable[[], Sheet]]:
-    """Those that a run allows, by name. A time mean has only the maps and sections."""
+    """Those that a run allows, by name. `most` is how many checkpoints one of them may read."""
     state = mean or run.latest
     is_magnetic = not unmagnetised.applies(state)
-    graphs, maps = (GRAPHS, MAPS) if is_magnetic else (unmagnetised.GRAPHS, unmagnetised.MAPS)
-    found: dict[str, Callable[[], Sheet]] = {}
-    if mean is None:
-        found |= {name: partial(graph, run, most) for name, graph in graphs.items()}
-        if state.problem.settings.physics.flow:
-            del found["forces"]
-    found |= {name: partial(each, state) for name, each in maps.items()}
-    if mean is None and (run.path / TABLE).is_file():
-        found["branch"] = partial(branch.diagram, run)
-    return found
+    source, vectors = (sheets, "Bu") if is_magnetic else (unmagnetised, "u")
+    every: dict[str, Callable[[], Sheet]] = {
+        "summary": partial(source.summary, run),
+        "series": partial(source.series, run),
+        "reversals": partial(sheets.reversals, run),
+        "spectra": partial(source.all_spectra, state),
+        "forces": partial(sheets.forces, state),
+        "geostrophic": partial(sheets.geostrophic_flow, run, most),
+        "secular": partial(secular.figure, state),
+        "meridional": partial(sheets.sections, state, "meridional", vectors),
+        "equatorial": partial(sheets.sections, state, "equatorial", vectors),
+        "zonal": partial(sheets.zonal_means, state, vectors),
+        "surface": partial(sheets.surface_map, state),
+        "branch": partial(branch.diagram, run),
+    }
+    allows = dict.fromkeys(("reversals", "secular", "surface"), is_magnetic)
+    allows["forces"] = not state.problem.settings.physics.flow
+    allows["branch"] = (run.path / TABLE).is_file()
+    return {name: every[name] for name in (MAPS if mean else every) if allows.get(name, True)}
 
 
 def draw(

@@ -63,8 +63,5 @@ def _mark(form: str) -> dict[str, Any]:
     """What `savefig` needs to label a file as ours. A format with no label is never replaced."""
     if form in _MARKED_AS_CREATOR:
         return {"metadata": {"Creator": MARK}}
-    return (
-        {"pil_kwargs": {_MARKED_BY_PILLOW[form]: MARK.encode()}}
-        if form in _MARKED_BY_PILLOW
-        else {}
-    )
+    key = _MARKED_BY_PILLOW.get(form)
+    return {"pil_kwargs": {key: MARK.encode()}} if key else {}

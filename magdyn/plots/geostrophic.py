@@ -18,13 +18,11 @@ _HATCH = "///"
 _MOST_ROWS, _MOST_ERRORS = 2000, 100  # the times at which u_g and its error are drawn
 
 
-def banded(
-    axes: Axes, snapshot: Snapshot, label: str, color: str = "C0", size: float = 1.0
-) -> None:
+def banded(axes: Axes, snapshot: Snapshot, label: str, size: float = 1.0) -> None:
     """u_g over `size` as a line, and its estimated error as a band round it."""
     flow, error = snapshot.geostrophic_flow(_S) / size, snapshot.geostrophic_flow_error(_S) / size
-    axes.plot(_S, flow, color=color)
-    axes.fill_between(_S, flow - error, flow + error, color=color, alpha=0.25, lw=0, label=label)
+    axes.plot(_S, flow, color="C0")
+    axes.fill_between(_S, flow - error, flow + error, color="C0", alpha=0.25, lw=0, label=label)
 
 
 def profile(axes: Axes, snapshot: Snapshot) -> None:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from magdyn.arrays import Array
 from magdyn.diagnostics.polarity import has_dipole
 from magdyn.diagnostics.round_off import ROUND_OFF, floors_of
-from magdyn.plots.style import legend, magnitude, note
+from magdyn.plots.style import blank, legend, magnitude
 from magdyn.plots.time_axis import time_axis
 from magdyn.results.run import Run
 
@@ -80,7 +80,7 @@ def number(axes: Axes, run: Run, name: str) -> None:
         style = "-" if is_known.all() and len(values) > 1 else "."
         axes.plot(run.series["time"][is_known], values[is_known] / size, style, linewidth=1.3)
     else:
-        _blank(axes, "not known")
+        blank(axes, "not known")
     _finish(axes, run, title.replace(" (dimensionless)", "").replace(", dimensionless", ""))
 
 
@@ -108,7 +108,7 @@ def _linear(axes: Axes, run: Run, labels: dict[str, str], quantity: str, unit: s
     if any(np.isfinite(values).any() for values in curves.values()):
         _draw(axes, run, {label: values / size for label, values in curves.items()})
     else:
-        _blank(axes, "no dipole" if labels.keys() & set(_DIPOLE) else "not known")
+        blank(axes, "no dipole" if labels.keys() & set(_DIPOLE) else "not known")
     _finish(axes, run, title)
 
 
@@ -125,7 +125,7 @@ def _logarithmic(axes: Axes, run: Run, labels: dict[str, str], quantity: str) ->
     _draw(axes, run, curves)
     values = np.array(list(curves.values()))
     if not np.isfinite(values).any():
-        _blank(axes, "round-off" if curves else "zero")
+        blank(axes, "round-off" if curves else "zero")
     else:
         axes.set_yscale("log")
         if np.isfinite(values[:, 1:]).any():  # a faint start must not squash all the rest
@@ -143,11 +143,6 @@ def _draw(axes: Axes, run: Run, curves: dict[str, Array]) -> None:
             dashes = marker = ""
         style = {"linestyle": dashes, "marker": marker, "markersize": 3, "linewidth": 1.3}
         axes.plot(time, values, label=label).pop().update(style)
-
-
-def _blank(axes: Axes, reason: str) -> None:
-    note(axes, reason)
-    axes.set_yticks([])
 
 
 def _finish(axes: Axes, run: Run, quantity: str) -> None:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from magdyn.diagnostics.measurement import GAUSS_DEGREE
 from magdyn.diagnostics.polarity import NORMAL, REVERSED, Polarity
 from magdyn.diagnostics.surface_field import coefficients_of, on_core, radial_field
-from magdyn.plots.style import legend, magnitude, note, shade
+from magdyn.plots.style import blank, legend, magnitude, note, shade
 from magdyn.plots.time_axis import time_axis
 from magdyn.results.run import Run
 
@@ -21,8 +21,7 @@ def axial_dipole(axes: Axes, run: Run) -> None:
     dipole = Polarity.of(run.series)
     size, label = magnitude(abs(dipole.axial).max(initial=0), "$g_1^0$", "nT")
     if np.isnan(dipole.tilt).all():
-        note(axes, "no dipole")
-        axes.set_yticks([])
+        blank(axes, "no dipole")
     else:
         axes.plot(dipole.time, -dipole.axial / size, marker=_marker(dipole), linewidth=1.3)
         axes.axhspan(-dipole.threshold / size, dipole.threshold / size).update(_UNSETTLED)

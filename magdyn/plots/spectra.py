@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from magdyn.arrays import Array
 from magdyn.diagnostics.round_off import ROUND_OFF
 from magdyn.inputs.geomagnetism import surface_power
-from magdyn.plots.style import legend, note
+from magdyn.plots.style import blank, legend
 from magdyn.results.snapshot import Snapshot
 
 _FAINTEST = 1e-16  # of the highest point
@@ -86,8 +86,7 @@ def _finish(axes: Axes, first: int, last: int) -> None:
         axes.set_yscale("log")
         legend(axes)
     else:
-        note(axes, "zero, or round-off")
-        axes.set_yticks([])
+        blank(axes, "zero, or round-off")
 
 
 def _without_decayed(

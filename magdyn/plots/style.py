@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from magdyn.arrays import Array
+from magdyn.diagnostics.numbers import VOLUME
 from magdyn.exports.target import name_of
 from magdyn.results.snapshot import Snapshot
 
@@ -76,6 +77,12 @@ def note(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="0.35")
 
 
+def blank(axes: Axes, reason: str) -> None:
+    """The same for a graph, which then has no scale."""
+    note(axes, reason)
+    axes.set_yticks([])
+
+
 def magnitude(peak: float, quantity: str, unit: str) -> tuple[float, str]:
     """A power of ten that brings values to a readable size, and the label that says so."""
     power = math.floor(math.log10(peak or 1.0))
@@ -133,7 +140,7 @@ def rescaling(factor: float) -> tuple[Any, Any]:
 
 def rms(energy: float) -> float:
     """The root mean square over the core of a field with this energy."""
-    return math.sqrt(2 * energy / (4 * np.pi / 3))
+    return math.sqrt(2 * energy / VOLUME)
 
 
 def legend(axes: Axes, extra: Sequence[Artist] = ()) -> None:

@@ -1,10 +1,8 @@
 """The figures of a run with no magnetic field, which show u and Θ in its place."""
 
-from collections.abc import Callable
-
 from matplotlib.figure import Figure
 
-from magdyn.plots import geostrophic, history, sheets, spectra
+from magdyn.plots import geostrophic, history, spectra
 from magdyn.plots.layout import Panel, Sheet, panel
 from magdyn.plots.sections import CrossSection
 from magdyn.plots.style import sheet
@@ -48,18 +46,3 @@ def _planes(snapshot: Snapshot) -> list[Panel]:
     names = "temperature" if snapshot.has_temperature else "u_z", "u_s"
     discs = [panel(equator.draw, name, shape="disc") for name in names]
     return [*discs, panel(zonal.draw_with_lines, "u", shape="half")]
-
-
-#: As in the album, less those that only a field could fill.
-MAPS: dict[str, Callable[[Snapshot], Sheet]] = {
-    "meridional": lambda state: sheets.sections(state, "meridional", "u"),
-    "equatorial": lambda state: sheets.sections(state, "equatorial", "u"),
-    "zonal": lambda state: sheets.zonal_means(state, "u"),
-}
-GRAPHS: dict[str, Callable[[Run, int], Sheet]] = {
-    "summary": lambda run, _: summary(run),
-    "series": lambda run, _: series(run),
-    "spectra": lambda run, _: all_spectra(run.latest),
-    "forces": lambda run, _: sheets.forces(run.latest),
-    "geostrophic": sheets.geostrophic_flow,
-}

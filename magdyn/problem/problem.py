@@ -24,7 +24,7 @@ from magdyn.problem.build import (
     truncation_of,
 )
 from magdyn.problem.equations import equations_of
-from magdyn.problem.held import Held, has_field, has_temperature, held_by
+from magdyn.problem.held import Held, held_by
 from magdyn.problem.profiles import warn_of_heat, warn_of_profiles
 from magdyn.settings import config
 from magdyn.settings.schema import Physics, Settings
@@ -97,14 +97,6 @@ class Problem:
         if same_degree and same_default and not old.resolution.geostrophic_modes:
             return replace(truncation, geostrophic_modes=kept.geostrophic_modes)
         return truncation
-
-    @property
-    def has_field(self) -> bool:
-        return has_field(self.settings, self.held)
-
-    @property
-    def has_temperature(self) -> bool:
-        return has_temperature(self.settings, self.held)
 
     @property
     def alpha(self) -> Profile | None:

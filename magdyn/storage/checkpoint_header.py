@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import re
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -166,7 +165,7 @@ class Header:
         if sum(map(text.count, (b"[", b"{", b":"))) > _MOST_PARTS:
             raise ValueError(f"the header has more than {_MOST_PARTS:,} lists, tables and keys")
         try:
-            _adapter().validate_json(text)
+            _HEADER.validate_json(text)
         except ValidationError as error:
             fault = error.errors(include_input=False)[0]
             key = ".".join(str(part)[:40] for part in fault["loc"][:3]) or "JSON"
@@ -190,6 +189,4 @@ class Header:
             raise ValueError("the header's samples of alpha are not those of its degree")
 
 
-@cache
-def _adapter() -> TypeAdapter[Header]:
-    return TypeAdapter(Header)
+_HEADER = TypeAdapter(Header)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from magdyn.errors import InputError, RunError
 from magdyn.problem.build import geostrophic_viscosity_of
+from magdyn.problem.held import has_field, has_temperature
 from magdyn.problem.problem import Problem
 from magdyn.results.branch import TABLE
 from magdyn.settings.config import value_at
@@ -184,16 +185,12 @@ class Branch:
 
     def _is_alike(self, stored: Problem, value: float) -> bool:
         """Whether the equations have the same fields and closure at another value."""
-        first, second = (
-            (
-                p.settings.physics.is_magnetostrophic,
-                not p.settings.physics.rossby,
-                p.has_field,
-                p.has_temperature,
-            )
-            for p in (stored, stored.changed({self.key: value}))
-        )
-        return first == second
+
+        def kind(settings: Settings) -> tuple[bool, ...]:
+            fields = has_field(settings, stored.held), has_temperature(settings, stored.held)
+            return settings.physics.is_magnetostrophic, not settings.physics.rossby, *fields
+
+        return kind(stored.settings) == kind(stored.changed({self.key: value}).settings)
 
     def _stored(self, row: Row) -> Problem:
         path = point_file(self.home.folder.path, row)

@@ -202,10 +202,10 @@ def _last_point(folder: Folder) -> tuple[list[Row], Checkpoint]:
     return rows, Checkpoint.verified(point_file(folder.path, rows[-1]))
 
 
+def _is_same(first: Path, second: Path) -> bool:
+    return first.resolve() == second.resolve()
+
+
 def _require_unchanged(old: Problem, new: Problem) -> None:
     if not is_same_branch(old, new):
         raise InputError("a branch cannot go on with other settings: choose another --output")
-
-
-def _is_same(first: Path, second: Path) -> bool:
-    return first.resolve() == second.resolve()
