@@ -12,7 +12,6 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from magdyn.cli.commands import COLLECTIVE, COMMANDS
 from magdyn.errors import InputError, MagdynError
 from magdyn.once import each_warning_once
 from magdyn.parallel.launcher import holding_warning, launched_as, prepare_process
@@ -20,6 +19,23 @@ from magdyn.storage.text import printable
 from magdyn.version import __version__
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+#: The commands, in the order of --help. Each is the module of its name.
+COMMANDS = (
+    "run",
+    "restart",
+    "info",
+    "stats",
+    "converge",
+    "flow",
+    "modes",
+    "steady",
+    "plot",
+    "export",
+    "example",
+    "doctor",
+)
+#: The rest need one process, so other ranks stand by.
+COLLECTIVE = ("run", "restart", "converge", "steady", "doctor")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -34,8 +34,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     from magdyn.exports.grid import ExportGrid
-    from magdyn.exports.suffixes import require_fitting_suffix
-    from magdyn.exports.target import home_of, require_replaceable
+    from magdyn.exports.target import home_of, require_fitting_suffix, require_replaceable
     from magdyn.results.run import Run
     from magdyn.storage.text import require_reachable
 

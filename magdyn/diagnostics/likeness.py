@@ -10,7 +10,7 @@ from scipy.special import roots_legendre
 from magdyn.arrays import Array
 from magdyn.diagnostics.averages import share_of_time
 from magdyn.diagnostics.polarity import NEGLIGIBLE
-from magdyn.diagnostics.surface_field import radial_field
+from magdyn.inputs.geomagnetism import radial_field
 
 DEGREE = 8
 #: A ratio needs both of its parts for this share of the time.

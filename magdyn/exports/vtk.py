@@ -5,14 +5,15 @@ from xml.etree import ElementTree
 
 import meshio
 import numpy as np
+from numpy.typing import ArrayLike
 
 from magdyn.arrays import Array
-from magdyn.exports import vtk_legacy
 from magdyn.exports.grid import ExportGrid
 from magdyn.exports.target import MARK, replacing
 from magdyn.results.snapshot import Snapshot
 
 SUFFIX = ".vtu"
+_CELL_TYPES = {"tetra": 10, "hexahedron": 12, "pyramid": 14}
 
 
 def write(snapshot: Snapshot, path: Path, grid: ExportGrid) -> None:
@@ -20,7 +21,7 @@ def write(snapshot: Snapshot, path: Path, grid: ExportGrid) -> None:
     mesh, note = _mesh(snapshot, grid), f"{MARK}. t = {snapshot.time}"
     active = "B" if mesh.point_data["B"].any() else "u"
     with replacing(path) as draft:
-        writer = vtk_legacy.write if path.suffix.lower() == ".vtk" else _write_xml
+        writer = _write_legacy if path.suffix.lower() == ".vtk" else _write_xml
         writer(draft, mesh, note, snapshot.time, active)
 
 
@@ -80,3 +81,40 @@ def _cells(nodes: Array) -> list[tuple[str, Array]]:
     ]
     tables = [(name, np.stack([c.ravel() for c in corners], axis=1)) for name, corners in cells]
     return [(name, table) for name, table in tables if table.size]
+
+
+def _write_legacy(path: Path, mesh: meshio.Mesh, title: str, time: float, active: str) -> None:
+    """Version 5.1, whose numbers are big-endian. `active` names the vectors among the point data.
+
+    meshio's writer for it has no field data and no active vectors, and hides why a write failed.
+    """
+    points = len(mesh.points)
+    counts = [len(block) for block in mesh.cells]
+    types = np.repeat([_CELL_TYPES[block.type] for block in mesh.cells], counts)
+    sizes = np.repeat([block.data.shape[1] for block in mesh.cells], counts)
+    offsets = np.append(0, np.cumsum(sizes))
+    corners = np.concatenate([block.data.ravel() for block in mesh.cells])
+    others = {name: values for name, values in mesh.point_data.items() if name != active}
+    with path.open("wb") as file:
+
+        def line(text: str) -> None:
+            file.write(f"{text}\n".encode())
+
+        def array(heading: str, values: ArrayLike, code: str) -> None:
+            line(heading)
+            file.write(np.ascontiguousarray(values, code).data)
+            line("")
+
+        line(f"# vtk DataFile Version 5.1\n{title}\nBINARY\nDATASET UNSTRUCTURED_GRID")
+        line("FIELD FieldData 1")
+        array("TimeValue 1 1 double", [time], ">f8")
+        array(f"POINTS {points} double", mesh.points, ">f8")
+        line(f"CELLS {len(offsets)} {len(corners)}")
+        array("OFFSETS vtktypeint64", offsets, ">i8")
+        array("CONNECTIVITY vtktypeint64", corners, ">i8")
+        array(f"CELL_TYPES {len(types)}", types, ">i4")
+        line(f"POINT_DATA {points}")
+        array(f"VECTORS {active} double", mesh.point_data[active], ">f8")
+        line(f"FIELD FieldData {len(others)}")  # by default a reader keeps only the first VECTORS
+        for name, values in others.items():
+            array(f"{name} {values.size // points} {points} double", values, ">f8")

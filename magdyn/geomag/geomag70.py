@@ -12,8 +12,7 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.geomag import wmm
-from magdyn.geomag.field_model import FieldModel, Rows, require_degree
-from magdyn.geomag.padding import unpadded
+from magdyn.geomag.field_model import FieldModel, Rows, require_degree, unpadded
 from magdyn.geomag.source import Line, Source, is_number
 
 NAME = "geomag70 .COF"

@@ -5,8 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from magdyn.geomag.field_model import FieldModel, Rows
-from magdyn.geomag.padding import unpadded
+from magdyn.geomag.field_model import FieldModel, Rows, unpadded
 from magdyn.geomag.source import Line, Source, is_number
 
 NAME = "IGRF table"

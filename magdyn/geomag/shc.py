@@ -12,8 +12,7 @@ import numpy as np
 from scipy.interpolate import BSpline, make_lsq_spline
 
 from magdyn.arrays import Array
-from magdyn.geomag.field_model import FieldModel, Rows, require_degree
-from magdyn.geomag.padding import unpadded
+from magdyn.geomag.field_model import FieldModel, Rows, require_degree, unpadded
 from magdyn.geomag.source import Line, Source, is_number
 
 NAME = "SHC"

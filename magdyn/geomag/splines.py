@@ -17,8 +17,7 @@ from scipy.interpolate import BSpline
 from magdyn.arrays import Array
 from magdyn.errors import InputError
 from magdyn.geomag import shc
-from magdyn.geomag.field_model import FieldModel, require_degree
-from magdyn.geomag.padding import unpadded
+from magdyn.geomag.field_model import FieldModel, require_degree, unpadded
 from magdyn.geomag.source import Line, Source, is_number
 
 NAME = "B-splines (gufm1, CALS10k and their kin)"

@@ -31,7 +31,7 @@ def observed_field(model: FieldModel, settings: Settings) -> tuple[list[Shape], 
         g, h = g[: limit + 1, : limit + 1], h[: limit + 1, : limit + 1]
     power = surface_power(g, h, units)
     kept = power > 0
-    (l, m), degree = np.indices(g.shape), settings.resolution.degree
+    degree, (l, m) = settings.resolution.degree, np.mgrid[: len(g), : len(g)]
     high = f"degrees above {degree - 1}, which resolution.degree = {degree} cannot hold"
     causes = {high: l >= degree} | beyond_symmetries(truncation_of(settings), l, m)
     for what, beyond in causes.items():

@@ -4,15 +4,16 @@ This module imports neither numpy nor MPI until it must, so that it can prepare 
 """
 
 import ctypes
+import functools
 import logging
 import os
 import re
 import signal
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 
 from magdyn.errors import InputError
-from magdyn.parallel.shared import shared_by_threads
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ _YIELDING = {
 }
 #: How the variables begin that Open MPI sets when it starts.
 _SET_BY_MPI = (b"OMPI_", b"ORTE_", b"PMIX_")
+Setting = Callable[[], AbstractContextManager[None]]
 
 
 def is_independent() -> bool:
@@ -119,6 +121,29 @@ def prepare_process() -> None:
 def use_one_thread() -> None:
     """This works only before the libraries are loaded."""
     os.environ.update({POOLS[pool][0]: "1" for pool in _unchosen_pools()})
+
+
+def shared_by_threads(setting: Setting) -> Setting:
+    """A setting of the whole process: the first thread to come enters it, and the last leaves."""
+    lock, stack, users = threading.Lock(), ExitStack(), 0
+
+    @contextmanager
+    @functools.wraps(setting)
+    def shared() -> Iterator[None]:
+        nonlocal users
+        with lock:
+            if not users:
+                stack.enter_context(setting())
+            users += 1
+        try:
+            yield
+        finally:
+            with lock:
+                users -= 1
+                if not users:
+                    stack.close()
+
+    return shared
 
 
 @shared_by_threads

@@ -6,8 +6,7 @@ from matplotlib.axes import Axes
 from magdyn.arrays import Array
 from magdyn.diagnostics.round_off import ROUND_OFF
 from magdyn.plots.layout import Sheet, panel
-from magdyn.plots.style import legend
-from magdyn.plots.symbols import symbol_of
+from magdyn.plots.style import legend, symbol_of
 from magdyn.results.branch import read_branch
 from magdyn.results.run import Run
 from magdyn.storage.table import as_columns

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from magdyn.diagnostics.measurement import GAUSS_DEGREE
 from magdyn.diagnostics.polarity import NORMAL, REVERSED, Polarity
-from magdyn.diagnostics.surface_field import coefficients_of, on_core, radial_field
+from magdyn.inputs.geomagnetism import coefficients_of, on_core, radial_field
 from magdyn.plots.style import blank, legend, magnitude, note, shade
 from magdyn.plots.time_axis import time_axis
 from magdyn.results.run import Run

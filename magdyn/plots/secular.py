@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from magdyn.arrays import Array
-from magdyn.diagnostics import surface_field
 from magdyn.errors import InputError
 from magdyn.geomag import read_model
+from magdyn.inputs.geomagnetism import on_core, radial_field
 from magdyn.plots import surface
 from magdyn.plots.layout import Sheet, panel
 from magdyn.plots.style import NEGLIGIBLE, rms, shade
@@ -37,7 +37,7 @@ def figure(snapshot: Snapshot) -> Sheet:
         degree = min(degree, np.flatnonzero(observed.coefficients.any(axis=1))[-1])
     latitude, longitude = surface.map_grid(snapshot)
     maps = [
-        surface_field.radial_field(
+        radial_field(
             rates.coefficients[None, : degree + 1, : degree + 1], np.pi / 2 - latitude, longitude
         )[0]
         for rates in shown
@@ -67,8 +67,7 @@ def _observed(snapshot: Snapshot) -> Rates | None:
     if not (g.any() or h.any()):
         return None
     units = snapshot.units.at_radius(initial.model_radius_km)
-    on_core = 1e3 * surface_field.on_core((g - 1j * h)[None], units)[0]
-    return Rates(on_core, f"The model's in {date:.6g}")
+    return Rates(1e3 * on_core((g - 1j * h)[None], units)[0], f"The model's in {date:.6g}")
 
 
 def _change(axes: Axes, snapshot: Snapshot, values: Array, peak: float, title: str) -> None:

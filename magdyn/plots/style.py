@@ -41,6 +41,29 @@ _LONGEST_NAME = 48
 #: A filled contour paints each pixel that it touches, and the highest is drawn last. So a history
 #: whose rows are finer than the pixels would look positive throughout. It is drawn as cells.
 _MOST_CONTOURED_TIMES = 100
+#: What figures call the settings.
+_SYMBOLS = {
+    "physics.eta": r"$\eta$",
+    "physics.drag": r"$\epsilon$",
+    "physics.drag_until": r"the end of $\epsilon$",
+    "physics.rayleigh": "$Ra$",
+    "physics.roberts": "$q$",
+    "physics.ekman": "$E$",
+    "physics.rossby": "$Ro$",
+    "physics.alpha.amplitude": r"$\alpha_0$",
+    "physics.alpha": r"$\alpha$",
+    "physics.omega.amplitude": r"$\omega_0$",
+    "physics.omega": r"$\omega$",
+    "physics.flow.amplitude": "$u_0$",
+    "physics.flow": "the flow",
+    "physics.imposed_field": "$B_0$",
+    "physics.gradient": r"$\beta$",
+    "resolution.degree": "$D$",
+    "resolution.m_max": r"$m_\mathrm{max}$",
+    "resolution.geostrophic_modes": "$K$",
+    "numerics.geostrophic_viscosity": "$c$",
+    "time.step": "$h$",
+}
 
 
 def look(narrow: bool = False) -> AbstractContextManager[Any]:
@@ -166,3 +189,11 @@ def legend(axes: Axes, extra: Sequence[Artist] = ()) -> None:
         )
         if box.get_window_extent().width <= room:
             break
+
+
+def symbol_of(key: str) -> str:
+    """That of the setting or of the table that it is in, or else its name in plain words."""
+    for start, symbol in _SYMBOLS.items():
+        if f"{key}.".startswith(f"{start}."):
+            return symbol
+    return "".join(letter if letter.isalnum() else " " for letter in key.partition(".")[2])

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from magdyn.inputs.years import YEARS
-from magdyn.plots.symbols import symbol_of
+from magdyn.plots.style import symbol_of
 from magdyn.results.run import Run
 from magdyn.results.snapshot import Snapshot
 

@@ -18,7 +18,6 @@ from magdyn.arrays import Array
 from magdyn.diagnostics.numbers import NUMBERS
 from magdyn.errors import InputError
 from magdyn.results import cylinders
-from magdyn.results.fixed_path import FixedPath
 from magdyn.results.snapshot import Snapshot, radii
 from magdyn.results.time_mean import time_mean
 from magdyn.results.window import Bound, Window
@@ -26,7 +25,7 @@ from magdyn.storage import legacy
 from magdyn.storage.changes import Change, by_dotted_key, read_changes
 from magdyn.storage.checkpoint import Checkpoint
 from magdyn.storage.conversion import convert_columns
-from magdyn.storage.folder import Folder, find_checkpoint, require_run
+from magdyn.storage.folder import FixedPath, Folder, find_checkpoint, require_run
 from magdyn.storage.table import Columns, as_columns, read_columns
 
 log = logging.getLogger(__name__)

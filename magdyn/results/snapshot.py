@@ -27,7 +27,6 @@ from magdyn.physics.flow_space import Flow
 from magdyn.physics.system import System
 from magdyn.problem.equations import equations_of
 from magdyn.problem.problem import Problem
-from magdyn.results.fixed_path import FixedPath
 from magdyn.solvers.newton import Effort
 from magdyn.spectral import points
 from magdyn.spectral.cylinders import geostrophic_flow
@@ -36,6 +35,7 @@ from magdyn.spectral.space import POLOIDAL, Space
 from magdyn.storage import legacy
 from magdyn.storage.checkpoint import Checkpoint
 from magdyn.storage.conversion import converted
+from magdyn.storage.folder import FixedPath
 
 _ROUND_OFF = 1e-12
 SURFACE = 1 + _ROUND_OFF

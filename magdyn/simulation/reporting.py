@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from magdyn.parallel.shared import shared_by_threads
+from magdyn.parallel.launcher import shared_by_threads
 from magdyn.storage.text import printable
 
 log = logging.getLogger("magdyn")

@@ -1,6 +1,7 @@
 """What `magdyn stats` does: a run's means, its reversals, and its likeness to the Earth."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import groupby
 from os import PathLike
 from typing import Any
 
@@ -13,15 +14,14 @@ from magdyn.diagnostics.averages import ENOUGH, Average, average, share_of_time
 from magdyn.diagnostics.numbers import NUMBERS
 from magdyn.diagnostics.polarity import NORMAL, REVERSED, Polarity, has_dipole
 from magdyn.diagnostics.round_off import round_off_columns
-from magdyn.diagnostics.surface_field import coefficients_of, on_core
 from magdyn.diagnostics.sustainment import Verdict, sustainment
 from magdyn.errors import InputError
-from magdyn.inputs.geomagnetism import Units
+from magdyn.inputs.geomagnetism import Units, coefficients_of, on_core
 from magdyn.results.run import Run
 from magdyn.results.window import Bound, Window
-from magdyn.storage.changes import Values
+from magdyn.storage.changes import UNKNOWN, Change, Values, by_dotted_key, in_force
+from magdyn.storage.conversion import units_at
 from magdyn.studies.remark import Remark
-from magdyn.studies.restarts import remarks_on_changes, settings_during
 
 Table = dict[str, Array]
 #: A part of the result, with what was noticed on the way.
@@ -54,7 +54,7 @@ def stats(
     series = _window(run, "series", run.completed_series(), window)
     time = series["time"]
 
-    settings = settings_during(run, series["step"])
+    settings = _settings_during(run, series["step"])
     decay_time = 1 / (np.pi**2 * min(each["physics.eta"] or 1.0 for each in settings))
     too_short, verdict = _too_short(series, decay_time), _sustainment(series, settings, decay_time)
 
@@ -65,7 +65,7 @@ def stats(
     if verdict and verdict.sustained is False and earth_likeness["chi2"] is not None:
         earth_likeness["chi2"] = None
         on_likeness.append(Remark("not sustained"))
-    on_window = [*remarks_on_changes(run, series), *_cautions(series, settings, decay_time)]
+    on_window = [*_remarks_on_changes(run, series), *_cautions(series, settings, decay_time)]
     return {
         "start": float(time[0]),
         "end": float(time[-1]),
@@ -301,3 +301,26 @@ def _surface_history(run: Run, series: Table) -> tuple[Array, Array]:
         return gauss["time"], coefficients_of(gauss, likeness.DEGREE, likeness.DEGREE)
     g, h = run.latest.gauss_coefficients()
     return np.array([run.latest.time]), np.pad(g - 1j * h, (0, size))[None, :size, :size]
+
+
+def _settings_during(run: Run, steps: Array) -> list[Values]:
+    """Each set of settings that led from the first of these rows to the last."""
+    changes, latest = run.changes, by_dotted_key(run.latest.settings)
+    stored = [in_force(changes, step, latest) for step in _ends(changes, steps)]
+    return [{k: latest.get(k) if v == UNKNOWN else v for k, v in s.items()} for s in stored]
+
+
+def _remarks_on_changes(run: Run, series: Mapping[str, Array]) -> Iterator[Remark]:
+    """One for each restart that has rows of the window on both sides of it."""
+    changes, steps, time, units = run.changes, series["step"], series["time"], run.latest.units
+    inside = [c for c in changes if c.alters_results and steps[0] <= c.step < steps[-1]]
+    for (step, when), made in groupby(inside, lambda change: (change.step, change.time)):
+        kind = "first row" if when <= time[0] else "restart"
+        yield Remark(kind, time=when, changes=list(made), start=time[steps > step][0])
+    if any(units_at(changes, step, units) != units for step in (steps[0], *_ends(changes, steps))):
+        yield Remark("units")
+
+
+def _ends(changes: list[Change], steps: Array) -> list[float]:
+    """The last step of each stretch between restarts."""
+    return sorted({c.step for c in changes if steps[0] < c.step < steps[-1]} | {steps[-1]})

@@ -4,7 +4,7 @@ from scipy import sparse
 
 from magdyn import tuning
 from magdyn.solvers import frontal
-from magdyn.solvers.compact import Compact
+from magdyn.solvers.frontal import Compact
 
 
 @pytest.mark.parametrize("smallest_panel", [1, 12, 1000])

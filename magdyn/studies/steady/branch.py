@@ -1,5 +1,7 @@
 """Follow a steady state as a setting changes, and keep each point so that the work can go on."""
 
+import hashlib
+import json
 import logging
 import math
 from collections.abc import Sequence
@@ -13,15 +15,18 @@ from magdyn.errors import InputError, RunError
 from magdyn.problem.build import geostrophic_viscosity_of
 from magdyn.problem.held import has_field, has_temperature
 from magdyn.problem.problem import Problem
-from magdyn.results.branch import TABLE
+from magdyn.results.branch import TABLE, read_branch
 from magdyn.settings.config import value_at
 from magdyn.settings.schema import Settings
 from magdyn.simulation.alarms import Alarms
 from magdyn.simulation.state import Simulation
 from magdyn.steady_states.continuation import Continuation, DeadEnd
 from magdyn.steady_states.search import Search
+from magdyn.storage import legacy
 from magdyn.storage.checkpoint import Checkpoint
+from magdyn.storage.folder import Folder
 from magdyn.storage.table import Row, write_table
+from magdyn.storage.text import read_text, write_text, writing
 from magdyn.studies.stability import USUAL_ORDERS, growth_columns, has_growth_columns, tested_orders
 from magdyn.studies.steady.folder import SteadyFolder
 from magdyn.studies.stored_state import steady_problem, stored_point
@@ -35,6 +40,8 @@ WIDE = 30.0
 #: this fraction of the other end.
 NEAR_ZERO = 1e-6
 _VISCOSITY = "numerics.geostrophic_viscosity"
+#: Where a branch began, so that a command goes on with it only if it would begin it the same.
+_ORIGIN = "branch/origin.txt"
 
 
 def value_of(settings: Settings, key: str) -> float:
@@ -205,3 +212,34 @@ class Branch:
             *(row["point"], self.key, row[self.key], row["magnetic_energy"], row["residual"]),
             f", growth rate {row['growth_rate']:.6g}" if "growth_rate" in row else "",
         )
+
+
+def note_origin(folder: Path, source: Checkpoint) -> None:
+    path = folder / _ORIGIN
+    with writing(path):
+        path.parent.mkdir(exist_ok=True)
+    write_text(path, f"{_digest(source)}\n")
+
+
+def began_with(folder: Path, problem: Problem) -> bool:
+    """Whether the branch in a folder began with this problem, and with its checkpoint's state."""
+    assert problem.checkpoint is not None
+    if not (folder / _ORIGIN).is_file() or not _began_from(folder, problem.checkpoint):
+        return False
+    first = Checkpoint.verified(point_file(folder, read_branch(folder)[1][0]))
+    return is_same_branch(steady_problem(first, {}), problem)
+
+
+def is_same_branch(first: Problem, second: Problem) -> bool:
+    return first.same_equations(second) and first.settings.units == second.settings.units
+
+
+def _began_from(folder: Path, source: Checkpoint) -> bool:
+    noted = read_text(folder / _ORIGIN).strip()
+    return noted == _digest(source) or legacy.began_from(noted, Folder(folder).log, source.path)
+
+
+def _digest(source: Checkpoint) -> str:
+    """What was measured of a state tells it from any other."""
+    measured = json.dumps([source.header.series, source.header.geostrophic], sort_keys=True)
+    return hashlib.sha256(measured.encode()).hexdigest()

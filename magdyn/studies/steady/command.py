@@ -28,9 +28,15 @@ from magdyn.storage.folder import Folder, require_run, shared_checkpoint, unused
 from magdyn.storage.table import Row
 from magdyn.storage.text import require_reachable
 from magdyn.studies.stability import require_suitable
-from magdyn.studies.steady.branch import Branch, point_file, value_of
+from magdyn.studies.steady.branch import (
+    Branch,
+    began_with,
+    is_same_branch,
+    note_origin,
+    point_file,
+    value_of,
+)
 from magdyn.studies.steady.folder import SteadyFolder
-from magdyn.studies.steady.origin import began_with, is_same_branch, note_origin
 from magdyn.studies.stored_state import steady_problem, stored_point
 
 log = logging.getLogger(__name__)
