@@ -34,7 +34,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     from magdyn.exports.grid import ExportGrid
-    from magdyn.exports.target import home_of, require_fitting_suffix, require_replaceable
+    from magdyn.exports.target import SUFFIXES, home_of, require_fitting_suffix, require_replaceable
     from magdyn.results.run import Run
     from magdyn.storage.text import require_reachable
 
@@ -42,7 +42,7 @@ def execute(arguments: Namespace) -> int:
         raise InputError("--grid goes with the formats vtk and netcdf")
     run = Run(arguments.source)
     snapshot, form = run.latest, import_module(f"magdyn.exports.{arguments.format}")
-    name = snapshot.path.stem + form.SUFFIX
+    name = snapshot.path.stem + SUFFIXES[arguments.format][0]
     if arguments.output is None:
         home = home_of(run.path)
         path = (home / "exports" if home else run.path.parent) / name

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from magdyn.arrays import Array
-from magdyn.diagnostics.numbers import VOLUME
+from magdyn.diagnostics.numbers import VOLUME, moments
 from magdyn.diagnostics.sampling import Grid, Points
 from magdyn.physics.equations import Equations
 from magdyn.physics.rotation import Rotation
@@ -100,8 +100,11 @@ class Forces:
         for term in self._terms:
             force = profiles_of(self._sampled(term, grid))
             profiles[term.term.name] = profiles.get(term.term.name, 0) + force
-            if self._has_inertia:
-                acceleration += self._projected(force) if term.pairs else self._on_modes(term)
+            if self._has_inertia and term.pairs:
+                by_degree = dict(enumerate(force))
+                acceleration += moments(space, grid.radii, grid.radial_weights, by_degree)
+            elif self._has_inertia:
+                acceleration += self._on_modes(term)
         acceleration = Rotation(space).ageostrophic(acceleration * space.allowed, 1 + self._count)
         size = grid.l_max + 2  # Θ has as many modes as polynomials of two degrees less
         wide = replace(space.truncation, degree=size, m_max=int(grid.orders[-1]), parity="any")
@@ -127,16 +130,6 @@ class Forces:
             for name, part in parts.items():
                 squares[name][l] = (abs(part) ** 2).sum()
         return _Balance((scalars, pressure), acceleration, squares)
-
-    def _projected(self, profiles: Array) -> Array:
-        """A force's part on the velocity modes."""
-        grid, space, force = self._grid, self._space, self._space.zeros()
-        for l in space.degrees:
-            block = space.block(force, l)
-            weights = np.outer(harmonic_norms(l, "value"), grid.radial_weights)[:, :, None]
-            weighted = weights * profiles[l, ..., : block.shape[1]]
-            block += np.einsum("prn,prm->nm", space.basis(l).profiles(grid.radii), weighted)
-        return force
 
 
 def on_velocity_modes(space: Space, amplitudes: Array) -> Array:

@@ -53,12 +53,17 @@ def thermal_fall(space: Space, temperature: Array) -> float:
 
 def overlaps(space: Space, other: Space, field: Array) -> Array:
     """The integral over the ball of each mode of a space times a field of another space."""
-    result, (r, weights) = space.zeros(), shell_rule(max(space.degree, other.degree) // 2 + 2)
-    for l in space.degrees:
-        if (block := other.block(field, l)).any():
-            values = other.basis(l).profiles(r) @ block
-            weighted = values * np.outer(harmonic_norms(l, "value"), weights)[:, :, None]
-            space.block(result, l)[:] = np.einsum(
-                "prn,prm->nm", space.basis(l).profiles(r), weighted
-            )
+    r, weights = shell_rule(max(space.degree, other.degree) // 2 + 2)
+    blocks = {l: block for l in space.degrees if (block := other.block(field, l)).any()}
+    profiles = {l: other.basis(l).profiles(r) @ block for l, block in blocks.items()}
+    return moments(space, r, weights, profiles)
+
+
+def moments(space: Space, r: Array, weights: Array, profiles: Mapping[int, Array]) -> Array:
+    """The same for a vector that is given by its [profile, radius, order] in some degrees l."""
+    result = space.zeros()
+    for l in profiles.keys() & space.degrees:
+        block, norms = space.block(result, l), np.outer(harmonic_norms(l, "value"), weights)
+        weighted = norms[:, :, None] * profiles[l][..., : block.shape[1]]
+        block[:] = np.einsum("prn,prm->nm", space.basis(l).profiles(r), weighted)
     return result

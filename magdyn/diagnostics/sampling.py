@@ -29,8 +29,10 @@ class Points:
     def steady(self, components: Sequence[Array | float]) -> Array:
         return np.array(np.broadcast_arrays(*components, self.r, self.theta, self.phi)[:3])
 
-    def product(self, first: Array, second: Array) -> Array:
-        return _product(first, second)
+    @staticmethod
+    def product(first: Array, second: Array) -> Array:
+        """a × b, or a b where a is a scalar."""
+        return first * second if len(first) == 1 else np.cross(first, second, axis=0)
 
 
 class Grid:
@@ -64,7 +66,7 @@ class Grid:
                 fft.irfft(part[:, :, shell] * shares[: part.shape[1]], size, 1, norm="forward")
                 for part in (first, second)
             )
-            product = fft.rfft(_product(a, b), axis=1, norm="forward")
+            product = fft.rfft(Points.product(a, b), axis=1, norm="forward")
             result[:, :, shell] = product[:, :count] / shares
         return result
 
@@ -79,8 +81,3 @@ class Grid:
                 moments = np.tensordot(harmonics, vector[:, index], ([2, 3], [0, 2]))
                 result[m:, :, :, index] = moments / norms[m:] / (np.sqrt(2) if m else 1)
         return result
-
-
-def _product(first: Array, second: Array) -> Array:
-    """a × b, or a b where a is a scalar."""
-    return first * second if len(first) == 1 else np.cross(first, second, axis=0)

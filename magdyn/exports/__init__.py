@@ -1,4 +1,4 @@
 """One state of a run as a file for another program.
 
-Each format's module has a `SUFFIX` and `write(snapshot, path, grid)`, and imports its own library.
+Each format's module has a `write(snapshot, path, grid)`, and imports its own library.
 """

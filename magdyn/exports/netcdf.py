@@ -12,8 +12,6 @@ from magdyn.exports.grid import ExportGrid
 from magdyn.exports.target import MARK, name_of, replacing
 from magdyn.results.snapshot import Snapshot
 
-SUFFIX = ".nc"
-
 _DIMENSIONS = ("radius", "latitude", "longitude")
 _YEAR = "Julian_year"  # 365.25 days. In CF, "year" is the tropical one
 _COMPONENTS = {"r": "outward", "theta": "southward", "phi": "eastward"}

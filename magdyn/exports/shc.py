@@ -8,8 +8,6 @@ from magdyn.geomag.field_model import harmonics
 from magdyn.inputs.geomagnetism import REFERENCE_RADIUS_KM
 from magdyn.results.snapshot import Snapshot
 
-SUFFIX = ".shc"
-
 
 def write(snapshot: Snapshot, path: Path, grid: ExportGrid | None = None) -> None:
     """Every degree of the field outside, to full precision. There is no use for a grid."""

@@ -12,7 +12,6 @@ from magdyn.exports.grid import ExportGrid
 from magdyn.exports.target import MARK, replacing
 from magdyn.results.snapshot import Snapshot
 
-SUFFIX = ".vtu"
 _CELL_TYPES = {"tetra": 10, "hexahedron": 12, "pyramid": 14}
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from magdyn.errors import InputError
 from magdyn.exports.target import MARK, home_of, replacing, require_replaceable
-from magdyn.plots import branch, movie, secular, sheets, unmagnetised
+from magdyn.plots import branch, movie, secular, sheets
 from magdyn.plots.layout import Sheet
 from magdyn.plots.style import look
 from magdyn.results.branch import TABLE
@@ -42,13 +42,13 @@ def sheets_of(
 ) -> dict[str, Callable[[], Sheet]]:
     """Those that a run allows, by name. `most` is how many checkpoints one of them may read."""
     state = mean or run.latest
-    is_magnetic = not unmagnetised.applies(state)
-    source, vectors = (sheets, "Bu") if is_magnetic else (unmagnetised, "u")
+    is_magnetic = sheets.is_magnetic(state)
+    vectors = "Bu" if is_magnetic else "u"
     every: dict[str, Callable[[], Sheet]] = {
-        "summary": partial(source.summary, run),
-        "series": partial(source.series, run),
+        "summary": partial(sheets.summary, run),
+        "series": partial(sheets.series, run),
         "reversals": partial(sheets.reversals, run),
-        "spectra": partial(source.all_spectra, state),
+        "spectra": partial(sheets.all_spectra, state),
         "forces": partial(sheets.forces, state),
         "geostrophic": partial(sheets.geostrophic_flow, run, most),
         "secular": partial(secular.figure, state),

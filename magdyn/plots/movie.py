@@ -10,7 +10,7 @@ from PIL import Image
 
 from magdyn.errors import RunError
 from magdyn.exports.target import MARK, replacing
-from magdyn.plots import sheets, unmagnetised
+from magdyn.plots import sheets
 from magdyn.results.run import Run
 
 log = logging.getLogger(__name__)
@@ -19,9 +19,9 @@ _FRAMES_PER_SECOND = 5
 
 
 def frames_of(run: Run, most: int) -> list[Image.Image]:
-    frames, source = [], unmagnetised if unmagnetised.applies(run.latest) else sheets
+    frames, has_field = [], sheets.is_magnetic(run.latest)
     for snapshot in run.snapshots(most):
-        canvas = FigureCanvasAgg(source.movie_frame(snapshot))
+        canvas = FigureCanvasAgg(sheets.movie_frame(snapshot, has_field))
         canvas.draw()
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     return frames

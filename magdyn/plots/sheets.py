@@ -10,28 +10,36 @@ from magdyn.plots.style import sheet
 from magdyn.results.run import Run
 from magdyn.results.snapshot import Snapshot
 
+_FIELD_HISTORY = history.magnetic_energy, history.taylor_residual, history.dipole
+_FLOW_HISTORY = history.flow_energy, history.power, history.drift
+#: Those of a movie's three panels, with a field and without.
+_FIELD_PLACES = (0.045, 0.1, 0.35, 0.72), (0.505, 0.13, 0.1, 0.68), (0.715, 0.13, 0.2, 0.68)
+_FLOW_PLACES = (0.06, 0.13, 0.2, 0.68), (0.41, 0.13, 0.2, 0.68), (0.78, 0.13, 0.1, 0.68)
+
+
+def is_magnetic(snapshot: Snapshot) -> bool:
+    """With no magnetic field, the figures show u and Θ in its place."""
+    imposed = snapshot.problem.settings.physics.imposed_field
+    return bool(snapshot.values["magnetic_energy"] or imposed)
+
 
 def summary(run: Run) -> Sheet:
-    now = run.latest
-    top = history.magnetic_energy, history.taylor_residual, history.dipole
-    middle = [
-        panel(surface.radial_field, now, shape="map"),
-        panel(_meridian, now, shape="half"),
-        panel(_equator, now, shape="disc"),
-    ]
-    bottom = [
-        *(panel(spectra.energy, now, index) for index in "lm"),
-        panel(geostrophic.profile, now),
-    ]
-    return Sheet(now, (13, 11.5), [[panel(draw, run) for draw in top], middle, bottom])
+    now, has_field = run.latest, is_magnetic(run.latest)
+    top = [panel(draw, run) for draw in (_FIELD_HISTORY if has_field else _FLOW_HISTORY)]
+    bottom = [panel(spectra.energy if has_field else spectra.flow, now, index) for index in "lm"]
+    rows = top, _views(now, has_field), [*bottom, panel(geostrophic.profile, now)]
+    return Sheet(now, (13, 11.5), rows)
 
 
 def series(run: Run) -> Sheet:
     energies = history.magnetic_energy, history.flow_energy, history.power
     ratios = history.taylor_residual, history.dipole, history.tilt
-    rows = [[panel(draw, run) for draw in row] for row in (energies, ratios)]
-    names = ["magnetic_reynolds", "elsasser", "nusselt"][: 2 + run.latest.has_temperature]
-    return Sheet(run.latest, (13, 11), [*rows, [panel(history.number, run, n) for n in names]])
+    now, has_field = run.latest, is_magnetic(run.latest)
+    graphs = [energies, ratios] if has_field else [_FLOW_HISTORY]
+    rows = [[panel(draw, run) for draw in row] for row in graphs]
+    names = ["magnetic_reynolds"] + ["elsasser"] * has_field + ["nusselt"] * now.has_temperature
+    numbers = [panel(history.number, run, name) for name in names]
+    return Sheet(now, (13, 11 if has_field else 7.8), [*rows, numbers])
 
 
 def reversals(run: Run) -> Sheet:
@@ -40,9 +48,11 @@ def reversals(run: Run) -> Sheet:
 
 
 def all_spectra(snapshot: Snapshot) -> Sheet:
+    flow = [panel(spectra.flow, snapshot, index) for index in "lm"]
+    if not is_magnetic(snapshot):
+        return Sheet(snapshot, (9, 4.4), [flow])
     field = [panel(spectra.energy, snapshot, index) for index in "lmn"]
-    rest = [panel(spectra.lowes, snapshot), *(panel(spectra.flow, snapshot, i) for i in "lm")]
-    return Sheet(snapshot, (13, 7.5), [field, rest])
+    return Sheet(snapshot, (13, 7.5), [field, [panel(spectra.lowes, snapshot), *flow]])
 
 
 def forces(snapshot: Snapshot) -> Sheet:
@@ -75,15 +85,27 @@ def surface_map(snapshot: Snapshot) -> Sheet:
     return Sheet(snapshot, (9, 4.9), [[panel(surface.radial_field, snapshot, shape="map")]])
 
 
-def movie_frame(snapshot: Snapshot) -> Figure:
+def movie_frame(snapshot: Snapshot, has_field: bool) -> Figure:
     """The panels have fixed places, so that they do not shift from frame to frame."""
     figure = sheet(snapshot, 13, 3.8, arranged=False)
-    surface.radial_field(
-        figure.add_axes((0.045, 0.1, 0.35, 0.72), projection="mollweide"), snapshot
-    )
-    _meridian(figure.add_axes((0.505, 0.13, 0.1, 0.68)), snapshot)
-    _equator(figure.add_axes((0.715, 0.13, 0.2, 0.68)), snapshot)
+    places = _FIELD_PLACES if has_field else _FLOW_PLACES
+    for view, place in zip(_views(snapshot, has_field), places, strict=True):
+        view.draw(figure.add_axes(place, projection=view.projection))
     return figure
+
+
+def _views(snapshot: Snapshot, has_field: bool) -> list[Panel]:
+    """The three that stand for a state in its summary and in a movie."""
+    if has_field:
+        return [
+            panel(surface.radial_field, snapshot, shape="map"),
+            panel(_meridian, snapshot, shape="half"),
+            panel(_equator, snapshot, shape="disc"),
+        ]
+    equator, zonal = CrossSection(snapshot, "equatorial"), CrossSection(snapshot, "zonal")
+    names = "temperature" if snapshot.has_temperature else "u_z", "u_s"
+    discs = [panel(equator.draw, name, shape="disc") for name in names]
+    return [*discs, panel(zonal.draw_with_lines, "u", shape="half")]
 
 
 def _meridian(axes: Axes, snapshot: Snapshot) -> None:

@@ -156,9 +156,9 @@ def shade(
     axes.figure.colorbar(bands, bar, ticks=ticks, label=label).minorticks_off()
 
 
-def rescaling(factor: float) -> tuple[Any, Any]:
+def rescaling(factor: float, origin: float = 0.0) -> tuple[Any, Any]:
     """The functions, there and back, of a second axis in other units."""
-    return (lambda value: value * factor), (lambda value: value / factor)
+    return (lambda value: origin + factor * value), (lambda value: (value - origin) / factor)
 
 
 def rms(energy: float) -> float:

@@ -1,12 +1,10 @@
 """The axis of every panel that is drawn against time."""
 
-from typing import Any
-
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from magdyn.inputs.years import YEARS
-from magdyn.plots.style import symbol_of
+from magdyn.plots.style import rescaling, symbol_of
 from magdyn.results.run import Run
 from magdyn.results.snapshot import Snapshot
 
@@ -38,8 +36,7 @@ def _years_above(axes: Axes, state: Snapshot, last: float) -> None:
         origin, scale, label = 0.0, years / YEARS[unit], f"time ({unit})"
     else:
         origin, scale, label = state.date - state.years, years, "calendar year"
-    functions: Any = (lambda t: origin + scale * t), (lambda value: (value - origin) / scale)
-    above = axes.secondary_xaxis("top", functions)
+    above = axes.secondary_xaxis("top", rescaling(scale, origin))
     above.set_xlabel(label)
     for axis in axes.xaxis, above.xaxis:  # so that long labels neither overlap nor need a factor
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))

@@ -39,20 +39,12 @@ def with_amplitudes(table: Array, found: Iterable[tuple[Array | int, Array]]) ->
     return table
 
 
-def flows(amplitudes: Array, s: Array) -> Array:
-    """u_g = Σ a_k g_k(s), indexed [row, *s]."""
-    return _sums(amplitudes, s, _FIRST["flow"])
-
-
-def torques(amplitudes: Array, s: Array) -> Array:
-    """T = 4π s √(1 − s²) Σ τ_k g_k(s), indexed [row, *s]."""
-    area = 4 * np.pi * s * np.sqrt(np.maximum(1 - s**2, 0))
-    return area * _sums(amplitudes, s, _FIRST["torque"])
-
-
-def _sums(amplitudes: Array, s: Array, first: int) -> Array:
+def profiles(quantity: str, amplitudes: Array, s: Array) -> Array:
+    """u_g = Σ a_k g_k(s), or T = 4π s √(1 − s²) Σ τ_k g_k(s), indexed [row, *s]."""
+    first = _FIRST[quantity]
     modes = geostrophic_modes(first + amplitudes.shape[1], s)[..., first:]
-    return np.tensordot(amplitudes, modes, (1, -1))
+    area = 4 * np.pi * s * np.sqrt(np.maximum(1 - s**2, 0)) if quantity == "torque" else 1.0
+    return area * np.tensordot(amplitudes, modes, (1, -1))
 
 
 def _amplitudes(path: Path | None, block: dict[str, Array], quantity: str) -> Array:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from itertools import groupby
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 
@@ -46,6 +47,7 @@ class Run:
         self._path, self._is_folder = FixedPath(given), given.is_dir()
         home = Folder(given) if self._is_folder else Folder.around(given)
         self._home = None if home is None else FixedPath(home.path)
+        self._completed: dict[str, Array] = {}  # the amplitudes of each quantity
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
@@ -110,13 +112,11 @@ class Run:
 
         A row that an earlier release wrote is NaN, unless there is a checkpoint of its step.
         """
-        distances = radii(s)
-        return cylinders.flows(self._flows, distances)
+        return self._profiles("flow", radii(s))
 
     def taylor_torque(self, s: ArrayLike) -> Array:
         """T(s) = ∫ (J×B)_φ s dφ dz, indexed as `geostrophic_flow`."""
-        distances = radii(s)
-        return cylinders.torques(self._torques, distances)
+        return self._profiles("torque", radii(s))
 
     @cached_property
     def series(self) -> dict[str, Array]:
@@ -170,18 +170,14 @@ class Run:
         path = folder.table("cylinders") if folder else None
         return cylinders.read_amplitudes(path, quantity, steps)
 
-    @cached_property
-    def _flows(self) -> Array:
-        known = self.amplitudes("flow")
-        states = self._states_of_rows(np.isnan(known[:, 0]))
-        return cylinders.with_amplitudes(known, ((row, s.amplitudes) for row, s in states))
-
-    @cached_property
-    def _torques(self) -> Array:
-        known = self.amplitudes("torque")
-        states = self._states_of_rows(np.isnan(known[:, 0]))
-        found = ((row, state.torques()) for row, state in states)
-        return cylinders.with_amplitudes(known, found)
+    def _profiles(self, quantity: str, s: Array) -> Array:
+        """The checkpoints tell some of the amplitudes that cylinders.csv lacks."""
+        if quantity not in self._completed:
+            known = self.amplitudes(quantity)
+            of_state = attrgetter("amplitudes") if quantity == "flow" else Snapshot.torques
+            found = ((row, of_state(at)) for row, at in self._states_of_rows(np.isnan(known[:, 0])))
+            self._completed[quantity] = cylinders.with_amplitudes(known, found)
+        return cylinders.profiles(quantity, self._completed[quantity], s)
 
     def _warn_of_gaps(self, window: Window, times: list[float]) -> None:
         """Checkpoints may have been pruned, or lie in the folder that a restart came from."""

@@ -68,10 +68,9 @@ class _Sum:
                     "the mean on one side of that time"
                 )
             self.fields[name] = space, earlier + weight * coefficients
-        count = max(len(self.amplitudes), len(state.amplitudes))
-        self.amplitudes = _padded(self.amplitudes, count) + weight * _padded(
-            state.amplitudes, count
-        )
+        count = len(state.amplitudes)
+        self.amplitudes = np.pad(self.amplitudes, (0, max(count - len(self.amplitudes), 0)))
+        self.amplitudes[:count] += weight * state.amplitudes
         self.values = {
             name: (0.0 if is_first else self.values.get(name, math.nan)) + weight * value
             for name, value in state.values.items()
@@ -94,7 +93,3 @@ def _on(truncation: Truncation, space: Space, coefficients: Array) -> Expansion:
         return space, coefficients
     wider = Space(space.family, truncation)
     return wider, wider.adopt(space, coefficients)
-
-
-def _padded(values: Array, count: int) -> Array:
-    return np.pad(values, (0, count - len(values)))

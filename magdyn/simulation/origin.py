@@ -74,8 +74,7 @@ class Origin(NamedTuple):
 
     def changes(self, stored: Settings, settings: Settings, alpha: Profile | None) -> list[Change]:
         """The changes that led to the checkpoint, and then those of this restart."""
-        if self.checkpoint is None:
-            return []
+        assert self.checkpoint is not None
         header = self.checkpoint.header
         old, new = (
             by_dotted_key(each.model_dump(exclude_none=True)) for each in (stored, settings)

@@ -25,8 +25,7 @@ from magdyn.spectral.zonal import Profile
 from magdyn.storage.file_kind import names_state
 from magdyn.storage.folder import find_checkpoint
 from magdyn.storage.text import require_reachable
-from magdyn.studies.stability import modes_about
-from magdyn.studies.stored_state import steady_problem
+from magdyn.studies.stability import modes_about, steady_problem
 
 
 @each_warning_once()

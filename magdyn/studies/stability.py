@@ -1,4 +1,4 @@
-"""Eigenvalues about a stored state, on one rank."""
+"""A stored state under equations that do not change with time, and its eigenvalues on one rank."""
 
 import logging
 import re
@@ -11,15 +11,19 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.errors import InputError
+from magdyn.initial.flows import adopt_flow
+from magdyn.initial.regrid import regridded
 from magdyn.linear.disturbances import Disturbances, Subspace
 from magdyn.linear.eigenvalues import Spectrum
 from magdyn.linear.spectrum import require_axisymmetric, single_order
 from magdyn.parallel.team import Team
 from magdyn.physics.system import System
-from magdyn.problem.problem import Problem
+from magdyn.problem.problem import Problem, stored_settings
+from magdyn.settings import config
 from magdyn.simulation.progress import Progress
 from magdyn.simulation.reporting import Journal
 from magdyn.simulation.resources import require_memory, require_room
+from magdyn.spectral.zonal import Profile
 from magdyn.steady_states.equations import (
     FAINT_WAVES,
     Candidate,
@@ -27,7 +31,7 @@ from magdyn.steady_states.equations import (
     can_drift,
     wave_fraction,
 )
-from magdyn.studies.stored_state import stored_point
+from magdyn.storage.checkpoint import Checkpoint
 
 log = logging.getLogger(__name__)
 
@@ -161,3 +165,24 @@ def _progress(rows: int, shown: bool) -> Iterator[Callable[[], None]]:
                 log.info("Finding its eigenvalues")
 
         yield tick
+
+
+def steady_problem(
+    checkpoint: Checkpoint, overrides: config.Overrides, alpha: Profile | None = None
+) -> Problem:
+    """The drag is the one at the checkpoint's time, unless the overrides give another."""
+    if "physics.drag" in overrides:
+        overrides = {"physics.drag_until": None, **overrides}
+    problem, old = Problem.continuing(checkpoint, overrides, alpha), stored_settings(checkpoint)
+    if problem.settings.physics.drag_until not in (None, old.physics.drag_until):
+        raise InputError("physics.drag_until has no meaning for a steady state: set the drag")
+    return problem.timeless()
+
+
+def stored_point(checkpoint: Checkpoint | None, system: System) -> Candidate:
+    """The state and its flow, on the modes of a system."""
+    assert checkpoint is not None
+    stored = regridded(system, checkpoint)
+    adopt_flow(system.flows, system.fields.part(stored, "velocity"))
+    amplitudes = system.flows.resized(checkpoint.header.geostrophic)
+    return Candidate.of(system, system.fields.from_stored(stored), amplitudes)

@@ -9,7 +9,7 @@ import magdyn
 from magdyn.parallel.team import Team
 from magdyn.storage.folder import find_checkpoint
 from magdyn.studies import stability
-from magdyn.studies.stored_state import steady_problem, stored_point
+from magdyn.studies.stability import steady_problem, stored_point
 from tests.support import RUNS, SMALL, call, dotted, simulate
 
 DYNAMO = RUNS / "axisymmetric-dynamo.toml"

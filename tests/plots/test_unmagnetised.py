@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from matplotlib.contour import ContourSet
 
-from magdyn.plots import album, movie, sheets, unmagnetised
+from magdyn.plots import album, movie, sheets
 from tests.inertia import SWIRL, convection, dynamo
 from tests.support import call, simulate
 
@@ -23,8 +23,8 @@ def curves(axes):
 
 
 def test_the_summary_shows_the_flow_and_the_temperature(run):
-    assert unmagnetised.applies(run.latest)
-    figure = unmagnetised.summary(run).figure()
+    assert not sheets.is_magnetic(run.latest)
+    figure = sheets.summary(run).figure()
     assert not [text for axes in figure.axes[:-1] for text in axes.texts]  # none is blank
     bars = [each.colorbar.ax.get_ylabel() for each in figure.findobj(ContourSet) if each.filled]
     assert [label.split(" (")[0] for label in bars] == [
@@ -37,7 +37,7 @@ def test_the_summary_shows_the_flow_and_the_temperature(run):
 
 def test_the_spectra_add_up_to_the_energies(run):
     values = run.latest.values
-    for axes in unmagnetised.all_spectra(run.latest).figure().axes:
+    for axes in sheets.all_spectra(run.latest).figure().axes:
         poloidal, toroidal, thermal = map(np.sum, curves(axes).values())
         totals = [poloidal + toroidal, thermal]
         assert totals == pytest.approx([values["kinetic_energy"], values["thermal_energy"]])
@@ -53,7 +53,7 @@ def test_a_flow_alone_has_every_figure(tmp_path):
 
 def test_a_viscous_dynamo_keeps_its_figures_and_shows_both_losses(tmp_path):
     run = simulate(tmp_path, dynamo("inertial"), time__end=0.001)
-    assert not unmagnetised.applies(run.latest)
+    assert sheets.is_magnetic(run.latest)
     assert len(curves(sheets.series(run).figure().axes[2])) == 3
 
 

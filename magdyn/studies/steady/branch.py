@@ -27,9 +27,15 @@ from magdyn.storage.checkpoint import Checkpoint
 from magdyn.storage.folder import Folder
 from magdyn.storage.table import Row, write_table
 from magdyn.storage.text import read_text, write_text, writing
-from magdyn.studies.stability import USUAL_ORDERS, growth_columns, has_growth_columns, tested_orders
+from magdyn.studies.stability import (
+    USUAL_ORDERS,
+    growth_columns,
+    has_growth_columns,
+    steady_problem,
+    stored_point,
+    tested_orders,
+)
 from magdyn.studies.steady.folder import SteadyFolder
-from magdyn.studies.stored_state import steady_problem, stored_point
 
 log = logging.getLogger(__name__)
 

@@ -27,7 +27,7 @@ from magdyn.storage.checkpoint import Checkpoint
 from magdyn.storage.folder import Folder, require_run, shared_checkpoint, unused
 from magdyn.storage.table import Row
 from magdyn.storage.text import require_reachable
-from magdyn.studies.stability import require_suitable
+from magdyn.studies.stability import require_suitable, steady_problem, stored_point
 from magdyn.studies.steady.branch import (
     Branch,
     began_with,
@@ -37,7 +37,6 @@ from magdyn.studies.steady.branch import (
     value_of,
 )
 from magdyn.studies.steady.folder import SteadyFolder
-from magdyn.studies.stored_state import steady_problem, stored_point
 
 log = logging.getLogger(__name__)
 
