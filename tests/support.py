@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import h5py
+import numpy as np
 import psutil
 import tomli_w
 from scipy.integrate import simpson
@@ -137,3 +138,11 @@ def budget_error(series):
     time, energy = series["time"], series["magnetic_energy"]
     gain = simpson(series["forcing_power"] - series["ohmic_dissipation"], x=time)
     return abs(energy[-1] - energy[0] - gain) / simpson(series["ohmic_dissipation"], x=time)
+
+
+def bytes_of(thing):
+    """The memory of the arrays that an object holds, however deep."""
+    if isinstance(thing, np.ndarray):
+        return thing.nbytes
+    parts = thing if isinstance(thing, list | tuple) else getattr(thing, "__dict__", {}).values()
+    return sum(map(bytes_of, parts))

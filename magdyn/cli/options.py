@@ -1,8 +1,10 @@
 """Arguments and results that several commands share."""
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from magdyn.errors import InputError
@@ -25,6 +27,17 @@ def overrides(arguments: Namespace) -> dict[str, Any]:
     from magdyn.settings.config import parse_override
 
     return dict(map(parse_override, arguments.set))
+
+
+def carry_out(launch: Callable[..., tuple[Path, bool]], source: str, arguments: Namespace) -> int:
+    """Start or restart a run, print its folder, and return the exit status."""
+    from magdyn.simulation.job import job
+
+    with job(quiet=arguments.quiet) as work:
+        folder, finished = launch(work, source, arguments.output, overrides(arguments))
+        if work.team.is_root:
+            print(folder, flush=True)
+    return 0 if finished else STOPPED_EARLY
 
 
 def add_run(parser: ArgumentParser) -> None:

@@ -16,12 +16,5 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     from magdyn.simulation import launch
-    from magdyn.simulation.job import job
 
-    with job(quiet=arguments.quiet) as work:
-        folder, finished = launch.restart(
-            work, arguments.source, arguments.output, options.overrides(arguments)
-        )
-        if work.team.is_root:
-            print(folder, flush=True)
-    return 0 if finished else options.STOPPED_EARLY
+    return options.carry_out(launch.restart, arguments.source, arguments)

@@ -23,7 +23,6 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     from magdyn.simulation import launch
-    from magdyn.simulation.job import job
 
     if arguments.ranks is not None and not (arguments.dry_run and 0 < arguments.ranks < 10**6):
         raise InputError(
@@ -32,13 +31,7 @@ def execute(arguments: Namespace) -> int:
     if arguments.dry_run:
         _dry_run(arguments)
         return 0
-    with job(quiet=arguments.quiet) as work:
-        folder, finished = launch.start(
-            work, arguments.config, arguments.output, options.overrides(arguments)
-        )
-        if work.team.is_root:
-            print(folder, flush=True)
-    return 0 if finished else options.STOPPED_EARLY
+    return options.carry_out(launch.start, arguments.config, arguments)
 
 
 def _dry_run(arguments: Namespace) -> None:

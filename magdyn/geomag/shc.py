@@ -5,7 +5,6 @@ line of dates follows, and then `l m values…` for each coefficient. Every step
 """
 
 import re
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,12 +28,8 @@ def begins(lines: list[Line]) -> bool:
 
 
 def read(source: Source, lines: list[Line]) -> FieldModel:
-    stated = _RADIUS.search(source.text)
-    return replace(_model(source, lines), radius_km=float(stated[1]) if stated else None)
-
-
-def _model(source: Source, lines: list[Line]) -> FieldModel:
-    header = lines[0]
+    header, stated = lines[0], _RADIUS.search(source.text)
+    model = partial(FieldModel, source.path, radius_km=float(stated[1]) if stated else None)
     lowest, degree, count, order, step = header.integers(0, 5)
     if not (1 <= lowest <= degree and count >= 1 and step >= 0):
         raise header.fault("an SHC header has: lowest degree, highest degree, dates, order, step")
@@ -54,7 +49,7 @@ def _model(source: Source, lines: list[Line]) -> FieldModel:
     if count == 1:
         date = float(dates[0])
         span = min(first, date), max(last, date)
-        return FieldModel(source.path, "SHC, one date", span, lambda _: snapshots[0], lowest, date)
+        return model("SHC, one date", span, lambda _: snapshots[0], lowest, date)
     step = max(step, 1) if order > 1 else 1
     spline = _spline(header, dates, snapshots, order, step)
     low, high = unpadded(dates, snapshots)
@@ -70,7 +65,7 @@ def _model(source: Source, lines: list[Line]) -> FieldModel:
     fitted = f"splines of order {order} that fit the snapshots to {misfit:.1g} nT"
     rule = {1: "constant between dates", 2: "linear in time"}.get(order, fitted)
     slope = partial(spline, nu=1) if order > 1 else None
-    return FieldModel(source.path, f"SHC, {rule}", span, spline, lowest, padded=padded, slope=slope)
+    return model(f"SHC, {rule}", span, spline, lowest, padded=padded, slope=slope)
 
 
 def _spline(header: Line, dates: Array, snapshots: Array, order: int, step: int) -> BSpline:

@@ -66,11 +66,11 @@ class Balance:
     def S(self) -> CylinderIntegral:
         problem, alpha = self.problem, self.problem.alpha
         stress = partial(self._stress_rate, partial(problem.coupled_emf.at, view="curl"))
-        total = CylinderIntegral.of_polynomial(stress, 4 * problem.degree - 2)
+        mean = CylinderIntegral.of_polynomial(stress, 4 * problem.degree - 2).mean
         if alpha is not None:
             stress = partial(self._stress_rate, partial(alpha.rate, problem.field))
-            total += CylinderIntegral.of_rough(stress, 2 * problem.degree + alpha.degree)
-        return total
+            mean += CylinderIntegral.of_rough(stress, 2 * problem.degree + alpha.degree).mean
+        return CylinderIntegral(mean)
 
     def G(self, s: Array) -> Array:
         return -self.S.divergence(s)

@@ -63,9 +63,6 @@ class CylinderIntegral:
 
         return cls(Chebyshev.interpolate(mean, degree + 64, domain=[0, 1]))
 
-    def __add__(self, other: CylinderIntegral) -> CylinderIntegral:
-        return CylinderIntegral(self.mean + other.mean)
-
     def __call__(self, s: Array) -> Array:
         return 4 * np.pi * s**2 * half_height(s) * self.mean(s)
 

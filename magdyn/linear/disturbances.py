@@ -9,6 +9,7 @@ so the matrix has the finite eigenvalues of this problem and no others.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,15 @@ import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
 from magdyn.arrays import Array
-from magdyn.errors import RunError
+from magdyn.errors import InputError, RunError
 from magdyn.implicit.response import SINGULAR
 from magdyn.linear.eigenvalues import Spectrum, plain_spectrum, spectrum_with_neutral_waves
-from magdyn.physics.fields import FieldName
+from magdyn.physics.equations import Equations
+from magdyn.physics.fields import FieldName, Fields
 from magdyn.physics.flow_space import FlowSpace
 from magdyn.physics.operators import Operators
 from magdyn.physics.system import System
+from magdyn.spectral.truncation import Truncation
 
 #: A response below this fraction of its field's is the error of the state, and couples nothing.
 UNCOUPLED = 1e-8
@@ -200,3 +203,59 @@ def _is_coupled(operators: Operators, modes: Array, matrix: Array, rotation: int
     is_field = operators.fields.join({"magnetic": 1}, bool)[modes]
     forces = abs(matrix[np.ix_(is_flow, is_field)]).max(initial=0)
     return bool(abs(matrix[rotation, is_field]).max(initial=0) > NO_TORQUE * forces)
+
+
+def single_order(truncation: Truncation, m: int) -> Truncation:
+    """The truncation that holds an axisymmetric background and the order m alone."""
+    if not 0 <= m < truncation.degree:
+        raise InputError(
+            f"m must lie between 0 and {truncation.degree - 1} at this degree, not {m}"
+        )
+    return replace(truncation, m_max=m, m_symmetry=max(m, 1))
+
+
+def require_axisymmetric(equations: Equations) -> None:
+    for part in equations.nonaxisymmetric_forcing:
+        raise InputError(f"{part} is not axisymmetric, so it couples the orders m")
+
+
+def modes_at_rest(
+    truncation: Truncation,
+    equations: Equations,
+    m: int,
+    count: int,
+    near: complex | None = None,
+    parity: str | None = None,
+) -> Array:
+    """The foremost eigenvalues of the order m: of all that the truncation has, or of one parity.
+
+    The matrix is the time steppers' own Jacobian, applied to each mode in turn. So a published
+    eigenvalue tests the very operators that a run uses.
+    """
+    require_axisymmetric(equations)
+    free = replace(truncation, parity="any") if parity else truncation
+    system = System(single_order(free, m), equations)
+    if m == 0 and equations.imposed_field and system.constraints:
+        raise InputError(
+            "m = 0 with an imposed field is not an eigenproblem of this kind: such modes exert "
+            "Taylor torques, and need the constraint and u_g. Use m of 1 or more, physics.ekman "
+            "or physics.rossby, or a run"
+        )
+    wanted = (system.orders == m) & system.fields.labels("allowed")
+    wanted &= ~system.fields.labels("uniform")  # ∫Θ is conserved
+    if parity:
+        background = truncation.parity if equations.imposed_field else "dipole"
+        wanted &= _has_parity(system.fields, parity, background)
+    rest = Disturbances(system, system.fields.join({}), np.zeros(system.flows.count), 0.0, m)
+    modes = Subspace(np.flatnonzero(wanted), np.ones(wanted.sum()), False, parity)
+    return rest.spectrum(modes, count, near).foremost(count, near)
+
+
+def _has_parity(fields: Fields, parity: str, background: str) -> Array:
+    """Which entries of a state go with a B of this parity.
+
+    u and Θ are symmetric about the equator if B has the parity of the background field.
+    """
+    symmetric = fields.join(dict.fromkeys(fields, parity == background), bool)
+    fields.part(symmetric, "magnetic")[:] = parity == "quadrupole"
+    return np.asarray(fields.labels("symmetric") == symmetric)

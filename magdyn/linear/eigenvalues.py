@@ -1,10 +1,7 @@
 """The eigenvalues of a dense matrix: the least damped, or those nearest to a guess."""
 
-from __future__ import annotations
-
 import logging
 import warnings
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,11 +28,6 @@ class Spectrum(NamedTuple):
     values: Array
     #: Which are waves that nothing damps or drives, so that their growth rate is round-off.
     neutral: Array
-
-    @classmethod
-    def joined(cls, parts: Sequence[Spectrum]) -> Spectrum:
-        values, neutral = zip(*parts, strict=True)
-        return cls(np.concatenate(values), np.concatenate(neutral))
 
     def foremost(self, count: int, near: complex | None = None) -> Array:
         """So many eigenvalues: the nearest to a guess, or the least damped, neutral waves last."""

@@ -25,7 +25,6 @@ class Compact:
             (len(parts), -(-parts.shape[1] // kernels.SHORT_LANES) * kernels.SHORT_LANES), "i2"
         )
         self._rows[:, : parts.shape[1]] = np.rint(parts / self._scales[:, None])
-        self.nbytes = self._rows.nbytes + self._scales.nbytes
 
     def __matmul__(self, x: Array) -> Array:
         if x.ndim == 1:
@@ -58,10 +57,6 @@ class FrontalLU:
         self._entries = [part[order] for part in (*entries.coords, entries.data)]
         self._front, self._first = np.zeros((0, 0), dtype), 0
         self._panels: list[_Panel] = []
-
-    @property
-    def nbytes(self) -> int:
-        return sum(panel.forward.nbytes + panel.backward.nbytes for panel in self._panels)
 
     def add(self, first: int, square: Array) -> None:
         """Add to the rows and columns from `first` on, none of which may be eliminated yet."""

@@ -6,9 +6,15 @@ A tuned plan is therefore made once, kept on disk, and loaded by every rank of e
 
 import contextlib
 import ctypes
+import hashlib
 import io
+import json
+import logging
+import os
+import platform
 import tempfile
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -16,7 +22,6 @@ from typing import Any
 from scipy.fft import next_fast_len
 
 from magdyn.parallel.team import Team
-from magdyn.spectral.plan_cache import Tuning, cached
 from magdyn.spectral.truncation import Truncation
 
 with contextlib.redirect_stdout(io.StringIO()):  # the import prints a banner
@@ -27,6 +32,10 @@ _CLONE_FS = 0x200  # Linux's flag for a working directory that other threads do 
 
 _planning = threading.RLock()  # FFTW's planner takes one thread at a time
 _library = ctypes.PyDLL(shtns._shtns.__file__)  # it leads to the FFTW that SHTns was linked with
+log = logging.getLogger(__name__)
+
+#: The text of the files that SHTns writes, by name.
+Tuning = dict[str, str]
 
 
 def self_test() -> str:
@@ -103,7 +112,7 @@ def _cached_tuning(truncation: Truncation, shape: tuple[int, int]) -> Tuning | N
 
     sizes = (truncation.l_max, truncation.m_max, truncation.m_symmetry, *shape)
     name = "-".join(map(str, sizes))
-    return cached(name, _libraries(), lambda: _tune(truncation, shape, {})[1], is_usable)
+    return _on_disk(name, _libraries(), lambda: _tune(truncation, shape, {})[1], is_usable)
 
 
 def _libraries() -> str:
@@ -122,3 +131,55 @@ def _fftw_accepts(tuning: Tuning) -> bool:
         return True
     with _planning:
         return bool(_library.fftw_import_wisdom_from_string(wisdom.encode()))
+
+
+def _on_disk(
+    name: str, libraries: str, tune: Callable[[], Tuning], is_usable: Callable[[Tuning], bool]
+) -> Tuning | None:
+    """The tuning for this processor and these libraries, or None if it cannot be kept."""
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    machine = _digest(f"{libraries} {_processor()}")[:12]
+    path = home.absolute() / "magdyn" / "plans" / machine / f"{name}.json"
+    try:
+        if path.exists():
+            if (tuning := _read(path)) is not None and is_usable(tuning):
+                return tuning
+            log.warning(
+                "The tuned plan %s is damaged or stale, so it is made again. A restart may differ "
+                "from the unbroken run in its last bits",
+                path,
+            )
+            path.unlink(missing_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
+            log.info("Tuning the transforms for this processor; the plan is kept in %s", path)
+            if not (tuning := tune()):
+                raise OSError("SHTns did not save it")
+            json.dump({"tuning": tuning, "digest": _digest(json.dumps(tuning))}, draft)
+            draft.flush()
+            with contextlib.suppress(FileExistsError):  # another job won: use its plan
+                os.link(draft.name, path)
+        return _read(path) or tuning
+    except OSError as error:
+        log.warning("Cannot keep a tuned plan in %s (%s): using untuned transforms", path, error)
+        return None
+
+
+def _read(path: Path) -> Tuning | None:
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        kept = json.loads(path.read_bytes())
+        if kept["digest"] == _digest(json.dumps(kept["tuning"])):
+            return dict(kept["tuning"])
+    return None
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _processor() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith(("flags", "Features")):
+                return line
+    return platform.machine()

@@ -31,6 +31,7 @@ from magdyn.physics.terms.lorentz import ImposedLorentz, Lorentz
 from magdyn.problem.build import initial_shapes, truncation_of, units_of
 from magdyn.problem.equations import equations_of
 from magdyn.problem.held import Held
+from magdyn.problem.problem import Problem
 from magdyn.problem.profiles import alpha_of
 from magdyn.settings import config
 from magdyn.settings.config import Config, Overrides
@@ -153,10 +154,8 @@ def _from_checkpoint(
     if not (header.series["magnetic_energy"] or settings.physics.imposed_field):
         raise InputError(f"{checkpoint.path} has no magnetic field, so no constraint fixes its u_g")
     _require_taylor_problem(settings, header.time)
-    chosen = settings.physics.alpha
-    if alpha is None and header.alpha is not None and chosen and chosen.profile == "custom":
-        samples = np.array(header.alpha)  # all that is left of a function, at the run's degree
-        profile, degree = alpha_of(settings, lambda r, theta: samples), truncation.degree
+    if alpha is None and (samples := Problem(settings, checkpoint=checkpoint).alpha):
+        profile, degree = alpha_of(settings, samples), truncation.degree  # they are of that degree
     else:
         profile, degree = _alpha(settings, alpha), _ALPHA_DEGREE
     if settings.physics.rayleigh and not checkpoint.thermal_basis:

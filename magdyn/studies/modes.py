@@ -12,8 +12,8 @@ from magdyn.arguments import as_path, complex_number, real_number, whole_number
 from magdyn.arrays import Array
 from magdyn.errors import InputError
 from magdyn.linear import eigenvalues
+from magdyn.linear.disturbances import modes_at_rest
 from magdyn.linear.onset import critical_value
-from magdyn.linear.spectrum import modes_at_rest
 from magdyn.once import each_warning_once
 from magdyn.problem.build import imposed_field_of
 from magdyn.problem.problem import Problem

@@ -13,9 +13,8 @@ from magdyn.arrays import Array
 from magdyn.errors import InputError
 from magdyn.initial.flows import adopt_flow
 from magdyn.initial.regrid import regridded
-from magdyn.linear.disturbances import Disturbances, Subspace
+from magdyn.linear.disturbances import Disturbances, Subspace, require_axisymmetric, single_order
 from magdyn.linear.eigenvalues import Spectrum
-from magdyn.linear.spectrum import require_axisymmetric, single_order
 from magdyn.parallel.team import Team
 from magdyn.physics.system import System
 from magdyn.problem.problem import Problem, stored_settings
@@ -135,7 +134,7 @@ def _spectrum(
     for block in blocks:
         with _progress(len(block.modes), shown) as tick:
             spectra.append(disturbances.spectrum(block, count, near, tick))
-    return Spectrum.joined(spectra).foremost(count, near)
+    return Spectrum(*map(np.concatenate, zip(*spectra, strict=True))).foremost(count, near)
 
 
 def _of_parity(blocks: list[Subspace], parity: str | None) -> list[Subspace]:

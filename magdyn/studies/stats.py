@@ -21,9 +21,9 @@ from magdyn.results.run import Run
 from magdyn.results.window import Bound, Window
 from magdyn.storage.changes import UNKNOWN, Change, Values, by_dotted_key, in_force
 from magdyn.storage.conversion import units_at
+from magdyn.storage.table import Columns
 from magdyn.studies.remark import Remark
 
-Table = dict[str, Array]
 #: A part of the result, with what was noticed on the way.
 Findings = tuple[dict[str, Any], list[Remark]]
 
@@ -81,7 +81,7 @@ def stats(
     }
 
 
-def _window(run: Run, name: str, table: Table, window: Window) -> Table:
+def _window(run: Run, name: str, table: Columns, window: Window) -> Columns:
     time = table["time"]
     wrong = ~np.isfinite(time) | np.r_[False, np.diff(time) < 0]
     if wrong.any():
@@ -98,7 +98,7 @@ def _window(run: Run, name: str, table: Table, window: Window) -> Table:
     return {column: values[rows] for column, values in table.items()}
 
 
-def _sustainment(series: Table, settings: list[Values], decay_time: float) -> Verdict | None:
+def _sustainment(series: Columns, settings: list[Values], decay_time: float) -> Verdict | None:
     """None where the question does not arise: with no field, or with an imposed one."""
     keys = (key for each in settings for key, value in each.items() if value is not None)
     if any(key.startswith("physics.imposed_field") for key in keys):
@@ -109,29 +109,29 @@ def _sustainment(series: Table, settings: list[Values], decay_time: float) -> Ve
     return sustainment(series["time"], energy, 1 / (np.pi**2 * decay_time))
 
 
-def _is_brief(series: Table, decay_time: float) -> bool:
+def _is_brief(series: Columns, decay_time: float) -> bool:
     """Whether there is a field, and the window is shorter than its dipole's free decay."""
     return bool(series["rms_field_mT"].any() and np.ptp(series["time"]) < decay_time)
 
 
-def _energies(series: Table) -> dict[str, Average]:
+def _energies(series: Columns) -> dict[str, Average]:
     """The means by which the whole window is judged."""
     names = [name for name in ("magnetic_energy", "ageostrophic_energy") if name in series]
     return {name: found for name in names if (found := average(series["time"], series[name]))}
 
 
-def _too_short(series: Table, decay_time: float) -> bool:
+def _too_short(series: Columns, decay_time: float) -> bool:
     if len(series["time"]) == 1 or _is_brief(series, decay_time):
         return True
     return any(found.error is None for found in _energies(series).values())
 
 
-def _is_sustained(series: Table, settings: list[Values], decay_time: float) -> bool | None:
+def _is_sustained(series: Columns, settings: list[Values], decay_time: float) -> bool | None:
     verdict = _sustainment(series, settings, decay_time)
     return verdict.sustained if verdict else None
 
 
-def _later_start(series: Table, settings: list[Values], decay_time: float) -> float | None:
+def _later_start(series: Columns, settings: list[Values], decay_time: float) -> float | None:
     """The earliest of a few later starts that is not too short, and that keeps any verdict."""
     time, verdict = series["time"], _is_sustained(series, settings, decay_time)
     for row in np.searchsorted(time, np.linspace(time[0], time[-1], 11)[1:8]):
@@ -142,7 +142,7 @@ def _later_start(series: Table, settings: list[Values], decay_time: float) -> fl
     return None
 
 
-def _drifts(series: Table) -> Iterator[Remark]:
+def _drifts(series: Columns) -> Iterator[Remark]:
     """An energy may stay within narrow bounds only because it changes slowly."""
     time = series["time"]
     for name, found in _energies(series).items():
@@ -152,7 +152,7 @@ def _drifts(series: Table) -> Iterator[Remark]:
             yield Remark("drift", name=name, change=(first + second) / found.mean)
 
 
-def _cautions(series: Table, settings: list[Values], decay_time: float) -> Iterator[Remark]:
+def _cautions(series: Columns, settings: list[Values], decay_time: float) -> Iterator[Remark]:
     time = series["time"]
     if len(time) == 1:
         yield Remark("one row")
@@ -169,7 +169,7 @@ def _cautions(series: Table, settings: list[Values], decay_time: float) -> Itera
         yield Remark("drag ends", start=time[1:][dragged[:-1]][-1])
 
 
-def _means(series: Table, units: Units, is_brief: bool) -> Findings:
+def _means(series: Columns, units: Units, is_brief: bool) -> Findings:
     time, remarks = series["time"], []
     columns = {name: series[name] for name in NUMBERS if name in series}
     columns |= {name: values for name, values in series.items() if name not in _BOOKKEEPING}
@@ -263,7 +263,7 @@ def _polarity(dipole: Polarity, years: float) -> Findings:
     }, remarks
 
 
-def _likeness(run: Run, series: Table, settings: list[Values], is_brief: bool) -> Findings:
+def _likeness(run: Run, series: Columns, settings: list[Values], is_brief: bool) -> Findings:
     time, coefficients = _surface_history(run, series)
     first, last = series["time"][[0, -1]]
     if np.ptp(time) < _MOST * (last - first) or not Window(first, last).holds(time[0]):
@@ -293,7 +293,7 @@ def _likeness(run: Run, series: Table, settings: list[Values], is_brief: bool) -
     return {"ratios": ratios, "chi2": chi2}, remarks
 
 
-def _surface_history(run: Run, series: Table) -> tuple[Array, Array]:
+def _surface_history(run: Run, series: Columns) -> tuple[Array, Array]:
     """The times, and g − ih at each. A checkpoint on its own has no table, but has one state."""
     time, size = series["time"], likeness.DEGREE + 1
     if run.gauss:

@@ -9,6 +9,7 @@ from magdyn.implicit.preconditioner import BlockPreconditioner
 from magdyn.implicit.tension import MagneticTension
 from magdyn.physics.system import System
 from magdyn.spectral.truncation import Truncation
+from tests.support import bytes_of
 from tests.systems import random_state
 
 
@@ -19,7 +20,7 @@ def test_the_factors_take_the_memory_that_is_foreseen(monkeypatch, double_degree
     state = random_state(system) * (system.magnetic.l <= 3)
     tension = MagneticTension(system.operators, state, 100.0, 1.0)
     blocks = BlockPreconditioner(system, state, 100.0, np.zeros((system.flows.count,) * 2))
-    taken = sum(factors.nbytes for _, factors in blocks._blocks)
+    taken = sum(bytes_of(factors._panels) for _, factors in blocks._blocks)
     foreseen = bands.factor_bytes(system.truncation, np.array([1, 2]), 3, tension.is_split)
     assert tension.field_degree == 3
     assert taken == pytest.approx(foreseen, rel=0.1)

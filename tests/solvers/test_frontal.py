@@ -5,6 +5,7 @@ from scipy import sparse
 from magdyn import tuning
 from magdyn.solvers import frontal
 from magdyn.solvers.frontal import Compact
+from tests.support import bytes_of
 
 
 @pytest.mark.parametrize("smallest_panel", [1, 12, 1000])
@@ -29,7 +30,7 @@ def test_the_factors_solve_the_system(monkeypatch, smallest_panel, columns, kind
     factors.solve(solution)
     assert abs(matrix @ solution - rhs).max() < tolerance
     if kind in ("f8", "c16"):
-        assert (factors.nbytes < matrix.nbytes / 2) == (smallest_panel < size)
+        assert (bytes_of(factors._panels) < matrix.nbytes / 2) == (smallest_panel < size)
 
 
 @pytest.mark.parametrize("kind", ["f4", "c8"])
@@ -41,4 +42,4 @@ def test_a_compact_matrix_keeps_four_digits_of_each_row_in_half_the_room(kind, s
     x, compact = rng.normal(size=parts * shape[1]).astype("f4").view(kind), Compact(matrix)
     for product in compact @ x, (compact @ x[:, None])[:, 0]:
         assert (abs(product - matrix @ x) <= 1e-4 * scales[:, 0] * np.linalg.norm(x)).all()
-    assert compact.nbytes <= matrix.nbytes / 2 + 36 * len(matrix)
+    assert bytes_of(compact) <= matrix.nbytes / 2 + 36 * len(matrix)

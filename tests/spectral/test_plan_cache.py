@@ -7,7 +7,7 @@ import re
 import pytest
 
 from magdyn.parallel.team import Team
-from magdyn.spectral import plan_cache, plans
+from magdyn.spectral import plans
 from magdyn.spectral.truncation import Truncation
 from tests.support import launch
 
@@ -30,7 +30,7 @@ def stale(name, old, new):
     def change(text):
         tuning = json.loads(text)["tuning"]
         tuning[name] = re.sub(old, new, tuning[name], count=1)
-        return json.dumps({"tuning": tuning, "digest": plan_cache._digest(json.dumps(tuning))})
+        return json.dumps({"tuning": tuning, "digest": plans._digest(json.dumps(tuning))})
 
     return change
 
