@@ -1,5 +1,7 @@
 """The named profiles of α, and how much of a profile a degree cannot hold."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
@@ -14,6 +16,7 @@ PROFILES: dict[str, Profile] = {
 }
 
 
+@lru_cache(maxsize=16)
 def roughness(profile: Profile, degree: int, sampled_at: int) -> float:
     """The fraction of its norm over the ball that is beyond a degree, in r or in cos θ."""
     values = sample(profile, sampled_at)

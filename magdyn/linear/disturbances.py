@@ -22,8 +22,6 @@ from magdyn.implicit.response import SINGULAR
 from magdyn.linear.eigenvalues import Spectrum, plain_spectrum, spectrum_with_neutral_waves
 from magdyn.physics.equations import Equations
 from magdyn.physics.fields import FieldName, Fields
-from magdyn.physics.flow_space import FlowSpace
-from magdyn.physics.operators import Operators
 from magdyn.physics.system import System
 from magdyn.spectral.truncation import Truncation
 
@@ -119,9 +117,7 @@ class Disturbances:
             matrix[:, column] = self._coordinates(block, image)
             tick()
         if not block.exerts_torques:
-            return _without_idle_modes(
-                self._system.operators, self._system.flows, block.modes, matrix
-            )
+            return self._without_idle_modes(block.modes, matrix)
         shears = [self._coordinates(block, self._base.shear(a)) for a in np.eye(self._count)]
         damping = self._system.dampings.matrix(self._system.field(self._base.state))
         return block.modes, _eliminated(matrix, np.transpose(shears), torques, damping)
@@ -137,6 +133,41 @@ class Disturbances:
     def _coordinates(self, block: Subspace, image: Array) -> Array:
         values = image[block.modes] / block.phases
         return values if self._m else values.real
+
+    def _without_idle_modes(self, modes: Array, matrix: Array) -> tuple[Array, Array]:
+        """These modes of a state and their matrix, less conserved rotations and the g_k beyond K.
+
+        With inertia those flows would hide the least damped mode.
+        """
+        if "velocity" not in self._system.fields:
+            return modes, matrix
+        kept = np.ones(len(modes), bool)
+        for place in np.flatnonzero(self._system.fields.labels("rigid")[modes]):
+            kept[place] = self._is_coupled(modes, matrix, int(place))
+        modes, matrix = modes[kept], matrix[np.ix_(kept, kept)]
+
+        for flow in self._system.flows.excluded_rows().toarray():
+            mode = self._system.fields.join({"velocity": flow})[modes].real
+            if len(block := np.flatnonzero(mode)):  # no two g_k share a velocity mode
+                others = scipy.linalg.null_space(mode[None, block])
+                matrix[block[1:]] = others.T @ matrix[block]
+                matrix[:, block[1:]] = matrix[:, block] @ others
+                modes = np.delete(modes, block[0])
+                matrix = np.delete(np.delete(matrix, block[0], 0), block[0], 1)
+        return modes, matrix
+
+    def _is_coupled(self, modes: Array, matrix: Array, rotation: int) -> bool:
+        """Whether a rigid rotation both moves an imposed field and feels a torque from it.
+
+        One about the axis moves nothing in an axisymmetric problem. A field that matches a potential
+        one outside exerts no torque, since nothing outside could bear the reaction.
+        """
+        if not self._system.imposed_norm or not self._system.fields.orders[modes].any():
+            return False
+        is_flow = self._system.fields.join({"velocity": 1}, bool)[modes]
+        is_field = self._system.fields.join({"magnetic": 1}, bool)[modes]
+        forces = abs(matrix[np.ix_(is_flow, is_field)]).max(initial=0)
+        return bool(abs(matrix[rotation, is_field]).max(initial=0) > NO_TORQUE * forces)
 
 
 def _parity(names: list[FieldName], symmetric: Array) -> str | None:
@@ -164,45 +195,6 @@ def _eliminated(matrix: Array, shears: Array, torques: Array, damping: Array) ->
         )
     amplitudes = np.linalg.solve(shears[:count], matrix[:count, count:])
     return np.asarray(matrix[count:, count:] - shears[count:] @ amplitudes)
-
-
-def _without_idle_modes(
-    operators: Operators, flows: FlowSpace, modes: Array, matrix: Array
-) -> tuple[Array, Array]:
-    """These modes of a state and their matrix, less conserved rotations and the g_k beyond K.
-
-    With inertia those flows would hide the least damped mode.
-    """
-    if "velocity" not in operators.fields:
-        return modes, matrix
-    kept = np.ones(len(modes), bool)
-    for place in np.flatnonzero(operators.fields.labels("rigid")[modes]):
-        kept[place] = _is_coupled(operators, modes, matrix, int(place))
-    modes, matrix = modes[kept], matrix[np.ix_(kept, kept)]
-
-    for flow in flows.excluded_rows().toarray():
-        mode = operators.fields.join({"velocity": flow})[modes].real
-        if len(block := np.flatnonzero(mode)):  # no two g_k share a velocity mode
-            others = scipy.linalg.null_space(mode[None, block])
-            matrix[block[1:]] = others.T @ matrix[block]
-            matrix[:, block[1:]] = matrix[:, block] @ others
-            modes = np.delete(modes, block[0])
-            matrix = np.delete(np.delete(matrix, block[0], 0), block[0], 1)
-    return modes, matrix
-
-
-def _is_coupled(operators: Operators, modes: Array, matrix: Array, rotation: int) -> bool:
-    """Whether a rigid rotation both moves an imposed field and feels a torque from it.
-
-    One about the axis moves nothing in an axisymmetric problem. A field that matches a potential
-    one outside exerts no torque, since nothing outside could bear the reaction.
-    """
-    if not operators.imposed_norm or not operators.fields.orders[modes].any():
-        return False
-    is_flow = operators.fields.join({"velocity": 1}, bool)[modes]
-    is_field = operators.fields.join({"magnetic": 1}, bool)[modes]
-    forces = abs(matrix[np.ix_(is_flow, is_field)]).max(initial=0)
-    return bool(abs(matrix[rotation, is_field]).max(initial=0) > NO_TORQUE * forces)
 
 
 def single_order(truncation: Truncation, m: int) -> Truncation:

@@ -1,10 +1,9 @@
 """α, ω and β from their settings, checked against the parity and the degree."""
 
 import logging
-from functools import lru_cache
 
 from magdyn.errors import InputError
-from magdyn.inputs.formula import Formula, parsed
+from magdyn.inputs.formula import parsed
 from magdyn.inputs.profiles import PROFILES, roughness
 from magdyn.once import warn_once
 from magdyn.physics.equations import Equations
@@ -83,7 +82,7 @@ def warn_of_profiles(settings: Settings) -> None:
     if gradient_of(settings):
         formulas["gradient"] = physics.gradient
     for key, text in formulas.items():
-        if (beyond := _roughness(parsed(text), degree)) > ROUGH:
+        if (beyond := roughness(parsed(text), degree, max(degree, FINE_DEGREE))) > ROUGH:
             warn_once(
                 log,
                 f"physics.{key} is too rough for degree {degree}: {100 * beyond:.3g}% of "
@@ -129,8 +128,3 @@ def _mixing(name: str, symmetry: str, needed: str) -> InputError:
         f"{name} has a part that is {symmetry} about the equator, which mixes the parities: "
         f'set resolution.parity = "any", or make {name} {needed} in z'
     )
-
-
-@lru_cache(maxsize=16)
-def _roughness(formula: Formula, degree: int) -> float:
-    return roughness(formula, degree, max(degree, FINE_DEGREE))

@@ -159,11 +159,8 @@ def _resumed(
 ) -> tuple[Simulation, list[Change]]:
     """With the changes of settings that have led to it."""
     assert origin.checkpoint is not None
-    header, old, settings = (
-        origin.checkpoint.header,
-        stored_settings(origin.checkpoint),
-        problem.settings,
-    )
+    header = origin.checkpoint.header
+    old, settings = stored_settings(origin.checkpoint), problem.settings
     require_restartable(header, old, settings)
     require_modest_output(settings, header.time)
     require_memory(settings, job.team)

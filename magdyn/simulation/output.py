@@ -86,12 +86,8 @@ class Checkpoints(Observer):
     def __init__(
         self, simulation: Simulation, folder: Folder, tables: Tables, watch: Watch
     ) -> None:
-        self._simulation, self._folder, self._tables, self._watch = (
-            simulation,
-            folder,
-            tables,
-            watch,
-        )
+        self._simulation, self._folder = simulation, folder
+        self._tables, self._watch = tables, watch
         output = simulation.settings.output
         self.every, self._keep = output.checkpoint_every, output.keep_checkpoints
         by_clock = output.checkpoint_wall_every

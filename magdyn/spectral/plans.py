@@ -14,7 +14,6 @@ import os
 import platform
 import tempfile
 import threading
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -103,16 +102,42 @@ def _tune(truncation: Truncation, shape: tuple[int, int], files: Tuning) -> tupl
 
 
 def _cached_tuning(truncation: Truncation, shape: tuple[int, int]) -> Tuning | None:
-    def is_usable(tuning: Tuning) -> bool:
-        """Either library tunes afresh, in silence, if it cannot use its part.
+    """The tuning for this processor and these libraries, or None if it cannot be kept."""
+    name = "-".join(map(str, (truncation.l_max, truncation.m_max, truncation.m_symmetry, *shape)))
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    machine = _digest(f"{_libraries()} {_processor()}")[:12]
+    path = home.absolute() / "magdyn" / "plans" / machine / f"{name}.json"
+    try:
+        if path.exists():
+            if (tuning := _read(path)) is not None and _is_usable(truncation, shape, tuning):
+                return tuning
+            log.warning(
+                "The tuned plan %s is damaged or stale, so it is made again. A restart may differ "
+                "from the unbroken run in its last bits",
+                path,
+            )
+            path.unlink(missing_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
+            log.info("Tuning the transforms for this processor; the plan is kept in %s", path)
+            if not (tuning := _tune(truncation, shape, {})[1]):
+                raise OSError("SHTns did not save it")
+            json.dump({"tuning": tuning, "digest": _digest(json.dumps(tuning))}, draft)
+            draft.flush()
+            with contextlib.suppress(FileExistsError):  # another job won: use its plan
+                os.link(draft.name, path)
+        return _read(path) or tuning
+    except OSError as error:
+        log.warning("Cannot keep a tuned plan in %s (%s): using untuned transforms", path, error)
+        return None
 
-        FFTW is asked second: it knows its own wisdom only once SHTns has set it up.
-        """
-        return _tune(truncation, shape, tuning)[1] == tuning and _fftw_accepts(tuning)
 
-    sizes = (truncation.l_max, truncation.m_max, truncation.m_symmetry, *shape)
-    name = "-".join(map(str, sizes))
-    return _on_disk(name, _libraries(), lambda: _tune(truncation, shape, {})[1], is_usable)
+def _is_usable(truncation: Truncation, shape: tuple[int, int], tuning: Tuning) -> bool:
+    """Either library tunes afresh, in silence, if it cannot use its part.
+
+    FFTW is asked second: it knows its own wisdom only once SHTns has set it up.
+    """
+    return _tune(truncation, shape, tuning)[1] == tuning and _fftw_accepts(tuning)
 
 
 def _libraries() -> str:
@@ -131,38 +156,6 @@ def _fftw_accepts(tuning: Tuning) -> bool:
         return True
     with _planning:
         return bool(_library.fftw_import_wisdom_from_string(wisdom.encode()))
-
-
-def _on_disk(
-    name: str, libraries: str, tune: Callable[[], Tuning], is_usable: Callable[[Tuning], bool]
-) -> Tuning | None:
-    """The tuning for this processor and these libraries, or None if it cannot be kept."""
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    machine = _digest(f"{libraries} {_processor()}")[:12]
-    path = home.absolute() / "magdyn" / "plans" / machine / f"{name}.json"
-    try:
-        if path.exists():
-            if (tuning := _read(path)) is not None and is_usable(tuning):
-                return tuning
-            log.warning(
-                "The tuned plan %s is damaged or stale, so it is made again. A restart may differ "
-                "from the unbroken run in its last bits",
-                path,
-            )
-            path.unlink(missing_ok=True)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:
-            log.info("Tuning the transforms for this processor; the plan is kept in %s", path)
-            if not (tuning := tune()):
-                raise OSError("SHTns did not save it")
-            json.dump({"tuning": tuning, "digest": _digest(json.dumps(tuning))}, draft)
-            draft.flush()
-            with contextlib.suppress(FileExistsError):  # another job won: use its plan
-                os.link(draft.name, path)
-        return _read(path) or tuning
-    except OSError as error:
-        log.warning("Cannot keep a tuned plan in %s (%s): using untuned transforms", path, error)
-        return None
 
 
 def _read(path: Path) -> Tuning | None:

@@ -22,8 +22,7 @@ class Comparison(NamedTuple):
 def of_states(sources: Sequence[str]) -> Comparison:
     """The latest state of each run."""
     settings, results = [], []
-    for source in sources:
-        run = Run(source)
+    for run in map(Run, sources):
         values = run.latest.values
         settings.append(_settings(run))
         results.append({name: values.get(name) for name in ("time", *NUMBERS)} | values)
@@ -33,8 +32,7 @@ def of_states(sources: Sequence[str]) -> Comparison:
 def of_means(sources: Sequence[str], start: Bound, end: Bound) -> Comparison:
     """The statistics of each run. The error of a column's mean is NAME_error. Round-off is 0."""
     settings, results = [], []
-    for source in sources:
-        run = Run(source)
+    for run in map(Run, sources):
         found = stats(run, start=start, end=end)
         row = {name: found[name] for name in ("start", "end", "rows", "too_short", "sustained")}
         for name, mean in found["means"].items():

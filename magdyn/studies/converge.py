@@ -163,7 +163,7 @@ class _Study:
         drifts = drifts and not problem.equations().nonaxisymmetric_forcing
         return {
             "source": str(self.checkpoint.path),
-            "time": self._time,
+            "time": self.checkpoint.header.time,
             "state": "varying" if plan.varies else "drifting" if drifts else "steady",
             "turbulent": plan.is_turbulent,
             "forecast": plan.is_forecast,
@@ -174,10 +174,6 @@ class _Study:
             "quantities": quantities,
             "notes": notes,
         }
-
-    @property
-    def _time(self) -> float:
-        return self.checkpoint.header.time
 
     def _claim_output(self) -> None:
         assert self.output is not None
@@ -241,7 +237,8 @@ class _Study:
         unsettled = [
             d for d, reading in zip(degrees, readings, strict=False) if not reading.settled
         ]
-        start, end = self._time, self._time + plan.span
+        start = self.checkpoint.header.time
+        end = start + plan.span
         if plan.is_forecast and readings:
             yield Remark("forecast", end=time_text(settings, end))
             if start:

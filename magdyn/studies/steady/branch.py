@@ -229,8 +229,10 @@ def note_origin(folder: Path, source: Checkpoint) -> None:
 
 def began_with(folder: Path, problem: Problem) -> bool:
     """Whether the branch in a folder began with this problem, and with its checkpoint's state."""
-    assert problem.checkpoint is not None
-    if not (folder / _ORIGIN).is_file() or not _began_from(folder, problem.checkpoint):
+    source, note = problem.checkpoint, folder / _ORIGIN
+    assert source is not None
+    noted = read_text(note).strip() if note.is_file() else ""
+    if noted != _digest(source) and not legacy.began_from(noted, Folder(folder).log, source.path):
         return False
     first = Checkpoint.verified(point_file(folder, read_branch(folder)[1][0]))
     return is_same_branch(steady_problem(first, {}), problem)
@@ -238,11 +240,6 @@ def began_with(folder: Path, problem: Problem) -> bool:
 
 def is_same_branch(first: Problem, second: Problem) -> bool:
     return first.same_equations(second) and first.settings.units == second.settings.units
-
-
-def _began_from(folder: Path, source: Checkpoint) -> bool:
-    noted = read_text(folder / _ORIGIN).strip()
-    return noted == _digest(source) or legacy.began_from(noted, Folder(folder).log, source.path)
 
 
 def _digest(source: Checkpoint) -> str:
