@@ -89,7 +89,7 @@ class FieldModel:
         return g, h
 
 
-class Rows:
+class GaussRows:
     """The numbers that a file gives for each coefficient, in any order, but each just once."""
 
     def __init__(self) -> None:

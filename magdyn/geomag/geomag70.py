@@ -12,7 +12,7 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.geomag import wmm
-from magdyn.geomag.field_model import FieldModel, Rows, require_degree, unpadded
+from magdyn.geomag.field_model import FieldModel, GaussRows, require_degree, unpadded
 from magdyn.geomag.source import Line, Source, is_number
 
 NAME = "geomag70 .COF"
@@ -90,7 +90,7 @@ def _block(header: Line, lines: list[Line]) -> _Block:
     epoch, first, last = header.numbers(1, 7)[[0, 4, 5]].tolist()
     if not (first <= epoch <= last and 0 <= rate_degree <= degree):
         raise header.fault("the epoch is not within the years, or the degrees do not agree")
-    rows = Rows()
+    rows = GaussRows()
     for line in lines:
         line.require(max(6, len(lines[0].words)))
         rows.add_pair(line, line.numbers(2, 6))

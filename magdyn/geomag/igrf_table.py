@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from magdyn.geomag.field_model import FieldModel, Rows, unpadded
+from magdyn.geomag.field_model import FieldModel, GaussRows, unpadded
 from magdyn.geomag.source import Line, Source, is_number
 
 NAME = "IGRF table"
@@ -18,7 +18,7 @@ def begins(lines: list[Line]) -> bool:
 
 
 def read(source: Source, lines: list[Line]) -> FieldModel:
-    header, rows = lines[0], Rows()
+    header, rows = lines[0], GaussRows()
     dates = header.dates(3, -1)
     end = dates[-1] + _FORECAST_YEARS
     label = f"{dates[-1]:.0f}-{end % 100:02.0f}"

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.interpolate import BSpline, make_lsq_spline
 
 from magdyn.arrays import Array
-from magdyn.geomag.field_model import FieldModel, Rows, require_degree, unpadded
+from magdyn.geomag.field_model import FieldModel, GaussRows, require_degree, unpadded
 from magdyn.geomag.source import Line, Source, is_number
 
 NAME = "SHC"
@@ -37,7 +37,7 @@ def read(source: Source, lines: list[Line]) -> FieldModel:
     if len(lines) < 2:
         raise header.fault("nothing follows the header: the file is cut off")
     lines[1].require(count)
-    dates, rows = lines[1].dates(), Rows()
+    dates, rows = lines[1].dates(), GaussRows()
     for line in lines[2:]:
         line.require(2 + count)
         l, m = line.integers(0, 2)

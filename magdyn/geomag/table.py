@@ -14,7 +14,7 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.errors import InputError
-from magdyn.geomag.field_model import FieldModel, Rows
+from magdyn.geomag.field_model import FieldModel, GaussRows
 from magdyn.geomag.source import Line, Source, is_number
 
 NAME = "tables with the rows 'l m g h', 'l m value', 'g l m value' or '1 value 1.0 g l m'"
@@ -43,7 +43,7 @@ def read_rows(
 ) -> FieldModel:
     """`stated` is the degree in a header. `errors` allows rows of `l m value error`."""
     heading = source.text.lower().split("\n")[: lines[0].number - 1]
-    rows = Rows()
+    rows = GaussRows()
     if (column := _letter_column(lines[0].words)) is not None:
         _read_lettered(lines, rows, column)
     elif _has_pairs(lines):
@@ -132,7 +132,7 @@ def _require_even(lines: list[Line], needed: int) -> None:
         )
 
 
-def _read_pairs(lines: list[Line], rows: Rows) -> None:
+def _read_pairs(lines: list[Line], rows: GaussRows) -> None:
     bare = _omits_h_of_order_zero(lines)
     width = 4 if bare else _width(lines)
     for line in lines:
@@ -143,7 +143,7 @@ def _read_pairs(lines: list[Line], rows: Rows) -> None:
             rows.add_pair(line, values)
 
 
-def _read_signed(lines: list[Line], rows: Rows, errors: bool) -> None:
+def _read_signed(lines: list[Line], rows: GaussRows, errors: bool) -> None:
     """A zero monopole marks a table of pyshtools, in which a fourth column is the error."""
     has_monopole = not lines[0].numbers(0, 3).any()
     _require_even(lines, 4 if (errors or has_monopole) and _width(lines) == 4 else 3)
@@ -152,7 +152,7 @@ def _read_signed(lines: list[Line], rows: Rows, errors: bool) -> None:
         rows.add(line, l, -m if m > 0 and (l, m) in rows else m, line.numbers(2, 3))
 
 
-def _read_lettered(lines: list[Line], rows: Rows, column: int) -> None:
+def _read_lettered(lines: list[Line], rows: GaussRows, column: int) -> None:
     _require_even(lines, max(column + 3, 4))
     for line in lines:
         letter, (l, m) = line.words[column], line.integers(column + 1, column + 3)

@@ -1,6 +1,6 @@
 """WMM .COF files: `date name`, then `l m g h dg/dt dh/dt` for each harmonic, then lines of 9s."""
 
-from magdyn.geomag.field_model import FieldModel, Rows
+from magdyn.geomag.field_model import FieldModel, GaussRows
 from magdyn.geomag.source import Line, Source, is_number
 
 NAME = "WMM .COF"
@@ -15,7 +15,7 @@ def begins(lines: list[Line]) -> bool:
 
 
 def read(source: Source, lines: list[Line]) -> FieldModel:
-    date, rows = float(lines[0].numbers(0, 1)[0]), Rows()
+    date, rows = float(lines[0].numbers(0, 1)[0]), GaussRows()
     end = next((index for index, line in enumerate(lines) if closes(line)), len(lines))
     for line in lines[1:end]:
         line.require(6)

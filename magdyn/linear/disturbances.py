@@ -159,8 +159,8 @@ class Disturbances:
     def _is_coupled(self, modes: Array, matrix: Array, rotation: int) -> bool:
         """Whether a rigid rotation both moves an imposed field and feels a torque from it.
 
-        One about the axis moves nothing in an axisymmetric problem. A field that matches a potential
-        one outside exerts no torque, since nothing outside could bear the reaction.
+        One about the axis moves nothing in an axisymmetric problem. A field that matches a
+        potential one outside exerts no torque, since nothing outside could bear the reaction.
         """
         if not self._system.imposed_norm or not self._system.fields.orders[modes].any():
             return False
