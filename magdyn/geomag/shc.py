@@ -5,15 +5,13 @@ line of dates follows, and then `l m values…` for each coefficient. Every step
 """
 
 import re
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy.interpolate import BSpline, make_lsq_spline
 
 from magdyn.arrays import Array
-from magdyn.geomag.field_model import FieldModel, Rows, require_degree
-from magdyn.geomag.padding import unpadded
+from magdyn.geomag.field_model import FieldModel, GaussRows, require_degree, unpadded
 from magdyn.geomag.source import Line, Source, is_number
 
 NAME = "SHC"
@@ -30,12 +28,8 @@ def begins(lines: list[Line]) -> bool:
 
 
 def read(source: Source, lines: list[Line]) -> FieldModel:
-    stated = _RADIUS.search(source.text)
-    return replace(_model(source, lines), radius_km=float(stated[1]) if stated else None)
-
-
-def _model(source: Source, lines: list[Line]) -> FieldModel:
-    header = lines[0]
+    header, stated = lines[0], _RADIUS.search(source.text)
+    model = partial(FieldModel, source.path, radius_km=float(stated[1]) if stated else None)
     lowest, degree, count, order, step = header.integers(0, 5)
     if not (1 <= lowest <= degree and count >= 1 and step >= 0):
         raise header.fault("an SHC header has: lowest degree, highest degree, dates, order, step")
@@ -43,7 +37,7 @@ def _model(source: Source, lines: list[Line]) -> FieldModel:
     if len(lines) < 2:
         raise header.fault("nothing follows the header: the file is cut off")
     lines[1].require(count)
-    dates, rows = lines[1].dates(), Rows()
+    dates, rows = lines[1].dates(), GaussRows()
     for line in lines[2:]:
         line.require(2 + count)
         l, m = line.integers(0, 2)
@@ -55,7 +49,7 @@ def _model(source: Source, lines: list[Line]) -> FieldModel:
     if count == 1:
         date = float(dates[0])
         span = min(first, date), max(last, date)
-        return FieldModel(source.path, "SHC, one date", span, lambda _: snapshots[0], lowest, date)
+        return model("SHC, one date", span, lambda _: snapshots[0], lowest, date)
     step = max(step, 1) if order > 1 else 1
     spline = _spline(header, dates, snapshots, order, step)
     low, high = unpadded(dates, snapshots)
@@ -71,7 +65,7 @@ def _model(source: Source, lines: list[Line]) -> FieldModel:
     fitted = f"splines of order {order} that fit the snapshots to {misfit:.1g} nT"
     rule = {1: "constant between dates", 2: "linear in time"}.get(order, fitted)
     slope = partial(spline, nu=1) if order > 1 else None
-    return FieldModel(source.path, f"SHC, {rule}", span, spline, lowest, padded=padded, slope=slope)
+    return model(f"SHC, {rule}", span, spline, lowest, padded=padded, slope=slope)
 
 
 def _spline(header: Line, dates: Array, snapshots: Array, order: int, step: int) -> BSpline:

@@ -9,6 +9,7 @@ so the matrix has the finite eigenvalues of this problem and no others.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,15 +17,18 @@ import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
 from magdyn.arrays import Array
-from magdyn.errors import RunError
+from magdyn.errors import InputError, RunError
 from magdyn.implicit.response import SINGULAR
 from magdyn.linear.eigenvalues import Spectrum, plain_spectrum, spectrum_with_neutral_waves
-from magdyn.linear.idle import without_idle_modes
-from magdyn.physics.fields import FieldName
+from magdyn.physics.equations import Equations
+from magdyn.physics.fields import FieldName, Fields
 from magdyn.physics.system import System
+from magdyn.spectral.truncation import Truncation
 
 #: A response below this fraction of its field's is the error of the state, and couples nothing.
 UNCOUPLED = 1e-8
+#: A torque below this fraction of the largest Lorentz force is the round-off of a zero.
+NO_TORQUE = 1e-11
 
 
 class Subspace(NamedTuple):
@@ -113,9 +117,7 @@ class Disturbances:
             matrix[:, column] = self._coordinates(block, image)
             tick()
         if not block.exerts_torques:
-            return without_idle_modes(
-                self._system.operators, self._system.flows, block.modes, matrix
-            )
+            return self._without_idle_modes(block.modes, matrix)
         shears = [self._coordinates(block, self._base.shear(a)) for a in np.eye(self._count)]
         damping = self._system.dampings.matrix(self._system.field(self._base.state))
         return block.modes, _eliminated(matrix, np.transpose(shears), torques, damping)
@@ -131,6 +133,41 @@ class Disturbances:
     def _coordinates(self, block: Subspace, image: Array) -> Array:
         values = image[block.modes] / block.phases
         return values if self._m else values.real
+
+    def _without_idle_modes(self, modes: Array, matrix: Array) -> tuple[Array, Array]:
+        """These modes of a state and their matrix, less conserved rotations and the g_k beyond K.
+
+        With inertia those flows would hide the least damped mode.
+        """
+        if "velocity" not in self._system.fields:
+            return modes, matrix
+        kept = np.ones(len(modes), bool)
+        for place in np.flatnonzero(self._system.fields.labels("rigid")[modes]):
+            kept[place] = self._is_coupled(modes, matrix, int(place))
+        modes, matrix = modes[kept], matrix[np.ix_(kept, kept)]
+
+        for flow in self._system.flows.excluded_rows().toarray():
+            mode = self._system.fields.join({"velocity": flow})[modes].real
+            if len(block := np.flatnonzero(mode)):  # no two g_k share a velocity mode
+                others = scipy.linalg.null_space(mode[None, block])
+                matrix[block[1:]] = others.T @ matrix[block]
+                matrix[:, block[1:]] = matrix[:, block] @ others
+                modes = np.delete(modes, block[0])
+                matrix = np.delete(np.delete(matrix, block[0], 0), block[0], 1)
+        return modes, matrix
+
+    def _is_coupled(self, modes: Array, matrix: Array, rotation: int) -> bool:
+        """Whether a rigid rotation both moves an imposed field and feels a torque from it.
+
+        One about the axis moves nothing in an axisymmetric problem. A field that matches a
+        potential one outside exerts no torque, since nothing outside could bear the reaction.
+        """
+        if not self._system.imposed_norm or not self._system.fields.orders[modes].any():
+            return False
+        is_flow = self._system.fields.join({"velocity": 1}, bool)[modes]
+        is_field = self._system.fields.join({"magnetic": 1}, bool)[modes]
+        forces = abs(matrix[np.ix_(is_flow, is_field)]).max(initial=0)
+        return bool(abs(matrix[rotation, is_field]).max(initial=0) > NO_TORQUE * forces)
 
 
 def _parity(names: list[FieldName], symmetric: Array) -> str | None:
@@ -158,3 +195,59 @@ def _eliminated(matrix: Array, shears: Array, torques: Array, damping: Array) ->
         )
     amplitudes = np.linalg.solve(shears[:count], matrix[:count, count:])
     return np.asarray(matrix[count:, count:] - shears[count:] @ amplitudes)
+
+
+def single_order(truncation: Truncation, m: int) -> Truncation:
+    """The truncation that holds an axisymmetric background and the order m alone."""
+    if not 0 <= m < truncation.degree:
+        raise InputError(
+            f"m must lie between 0 and {truncation.degree - 1} at this degree, not {m}"
+        )
+    return replace(truncation, m_max=m, m_symmetry=max(m, 1))
+
+
+def require_axisymmetric(equations: Equations) -> None:
+    for part in equations.nonaxisymmetric_forcing:
+        raise InputError(f"{part} is not axisymmetric, so it couples the orders m")
+
+
+def modes_at_rest(
+    truncation: Truncation,
+    equations: Equations,
+    m: int,
+    count: int,
+    near: complex | None = None,
+    parity: str | None = None,
+) -> Array:
+    """The foremost eigenvalues of the order m: of all that the truncation has, or of one parity.
+
+    The matrix is the time steppers' own Jacobian, applied to each mode in turn. So a published
+    eigenvalue tests the very operators that a run uses.
+    """
+    require_axisymmetric(equations)
+    free = replace(truncation, parity="any") if parity else truncation
+    system = System(single_order(free, m), equations)
+    if m == 0 and equations.imposed_field and system.constraints:
+        raise InputError(
+            "m = 0 with an imposed field is not an eigenproblem of this kind: such modes exert "
+            "Taylor torques, and need the constraint and u_g. Use m of 1 or more, physics.ekman "
+            "or physics.rossby, or a run"
+        )
+    wanted = (system.orders == m) & system.fields.labels("allowed")
+    wanted &= ~system.fields.labels("uniform")  # ∫Θ is conserved
+    if parity:
+        background = truncation.parity if equations.imposed_field else "dipole"
+        wanted &= _has_parity(system.fields, parity, background)
+    rest = Disturbances(system, system.fields.join({}), np.zeros(system.flows.count), 0.0, m)
+    modes = Subspace(np.flatnonzero(wanted), np.ones(wanted.sum()), False, parity)
+    return rest.spectrum(modes, count, near).foremost(count, near)
+
+
+def _has_parity(fields: Fields, parity: str, background: str) -> Array:
+    """Which entries of a state go with a B of this parity.
+
+    u and Θ are symmetric about the equator if B has the parity of the background field.
+    """
+    symmetric = fields.join(dict.fromkeys(fields, parity == background), bool)
+    fields.part(symmetric, "magnetic")[:] = parity == "quadrupole"
+    return np.asarray(fields.labels("symmetric") == symmetric)

@@ -4,15 +4,16 @@ This module imports neither numpy nor MPI until it must, so that it can prepare 
 """
 
 import ctypes
+import functools
 import logging
 import os
 import re
 import signal
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 
 from magdyn.errors import InputError
-from magdyn.parallel.shared import shared_by_threads
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ _YIELDING = {
 }
 #: How the variables begin that Open MPI sets when it starts.
 _SET_BY_MPI = (b"OMPI_", b"ORTE_", b"PMIX_")
+Setting = Callable[[], AbstractContextManager[None]]
 
 
 def is_independent() -> bool:
@@ -54,16 +56,16 @@ def launched_as() -> tuple[int, int]:
     """
     if is_independent():
         return 0, 1
-    by_pmix = _number("PMIX_RANK")
+    by_pmix = whole_variable("PMIX_RANK")
     for rank_name, size_name in _LAUNCHERS:
-        rank, size = _number(rank_name) or 0, _number(size_name)
+        rank, size = whole_variable(rank_name) or 0, whole_variable(size_name)
         if size is not None and (by_pmix in (None, rank) or rank_name != "SLURM_PROCID"):
             return rank, size
-    rank = by_pmix or _number("PMI_RANK") or 0
+    rank = by_pmix or whole_variable("PMI_RANK") or 0
     return rank, rank + 1
 
 
-def _number(variable: str) -> int | None:
+def whole_variable(variable: str) -> int | None:
     text = os.environ.get(variable, "")
     return int(text) if text.isdecimal() else None
 
@@ -121,6 +123,29 @@ def use_one_thread() -> None:
     os.environ.update({POOLS[pool][0]: "1" for pool in _unchosen_pools()})
 
 
+def shared_by_threads(setting: Setting) -> Setting:
+    """A setting of the whole process: the first thread to come enters it, and the last leaves."""
+    lock, stack, users = threading.Lock(), ExitStack(), 0
+
+    @contextmanager
+    @functools.wraps(setting)
+    def shared() -> Iterator[None]:
+        nonlocal users
+        with lock:
+            if not users:
+                stack.enter_context(setting())
+            users += 1
+        try:
+            yield
+        finally:
+            with lock:
+                users -= 1
+                if not users:
+                    stack.close()
+
+    return shared
+
+
 @shared_by_threads
 @contextmanager
 def one_thread() -> Iterator[None]:
@@ -148,7 +173,7 @@ def yield_if_crowded() -> None:
 def _is_crowded(ranks_here: str) -> bool:
     with suppress(AttributeError, OSError):  # not every system has affinities
         cores = len(os.sched_getaffinity(os.getppid()))  # the launcher's: a rank may be bound
-        return (_number(ranks_here) or 1) > cores
+        return (whole_variable(ranks_here) or 1) > cores
     return False
 
 

@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from magdyn.arrays import Array
+from magdyn.diagnostics.numbers import VOLUME
 from magdyn.exports.target import name_of
 from magdyn.results.snapshot import Snapshot
 
@@ -40,6 +41,29 @@ _LONGEST_NAME = 48
 #: A filled contour paints each pixel that it touches, and the highest is drawn last. So a history
 #: whose rows are finer than the pixels would look positive throughout. It is drawn as cells.
 _MOST_CONTOURED_TIMES = 100
+#: What figures call the settings.
+_SYMBOLS = {
+    "physics.eta": r"$\eta$",
+    "physics.drag": r"$\epsilon$",
+    "physics.drag_until": r"the end of $\epsilon$",
+    "physics.rayleigh": "$Ra$",
+    "physics.roberts": "$q$",
+    "physics.ekman": "$E$",
+    "physics.rossby": "$Ro$",
+    "physics.alpha.amplitude": r"$\alpha_0$",
+    "physics.alpha": r"$\alpha$",
+    "physics.omega.amplitude": r"$\omega_0$",
+    "physics.omega": r"$\omega$",
+    "physics.flow.amplitude": "$u_0$",
+    "physics.flow": "the flow",
+    "physics.imposed_field": "$B_0$",
+    "physics.gradient": r"$\beta$",
+    "resolution.degree": "$D$",
+    "resolution.m_max": r"$m_\mathrm{max}$",
+    "resolution.geostrophic_modes": "$K$",
+    "numerics.geostrophic_viscosity": "$c$",
+    "time.step": "$h$",
+}
 
 
 def look(narrow: bool = False) -> AbstractContextManager[Any]:
@@ -74,6 +98,12 @@ def sheet(
 def note(axes: Axes, text: str) -> None:
     """Say why a panel is blank."""
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="0.35")
+
+
+def blank(axes: Axes, reason: str) -> None:
+    """The same for a graph, which then has no scale."""
+    note(axes, reason)
+    axes.set_yticks([])
 
 
 def magnitude(peak: float, quantity: str, unit: str) -> tuple[float, str]:
@@ -126,14 +156,14 @@ def shade(
     axes.figure.colorbar(bands, bar, ticks=ticks, label=label).minorticks_off()
 
 
-def rescaling(factor: float) -> tuple[Any, Any]:
+def rescaling(factor: float, origin: float = 0.0) -> tuple[Any, Any]:
     """The functions, there and back, of a second axis in other units."""
-    return (lambda value: value * factor), (lambda value: value / factor)
+    return (lambda value: origin + factor * value), (lambda value: (value - origin) / factor)
 
 
 def rms(energy: float) -> float:
     """The root mean square over the core of a field with this energy."""
-    return math.sqrt(2 * energy / (4 * np.pi / 3))
+    return math.sqrt(2 * energy / VOLUME)
 
 
 def legend(axes: Axes, extra: Sequence[Artist] = ()) -> None:
@@ -159,3 +189,11 @@ def legend(axes: Axes, extra: Sequence[Artist] = ()) -> None:
         )
         if box.get_window_extent().width <= room:
             break
+
+
+def symbol_of(key: str) -> str:
+    """That of the setting or of the table that it is in, or else its name in plain words."""
+    for start, symbol in _SYMBOLS.items():
+        if f"{key}.".startswith(f"{start}."):
+            return symbol
+    return "".join(letter if letter.isalnum() else " " for letter in key.partition(".")[2])

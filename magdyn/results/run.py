@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from itertools import groupby
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 
@@ -18,7 +19,6 @@ from magdyn.arrays import Array
 from magdyn.diagnostics.numbers import NUMBERS
 from magdyn.errors import InputError
 from magdyn.results import cylinders
-from magdyn.results.fixed_path import FixedPath
 from magdyn.results.snapshot import Snapshot, radii
 from magdyn.results.time_mean import time_mean
 from magdyn.results.window import Bound, Window
@@ -26,9 +26,8 @@ from magdyn.storage import legacy
 from magdyn.storage.changes import Change, by_dotted_key, read_changes
 from magdyn.storage.checkpoint import Checkpoint
 from magdyn.storage.conversion import convert_columns
-from magdyn.storage.folder import Folder, find_checkpoint
+from magdyn.storage.folder import FixedPath, Folder, find_checkpoint, require_run
 from magdyn.storage.table import Columns, as_columns, read_columns
-from magdyn.storage.text import require_reachable
 
 log = logging.getLogger(__name__)
 
@@ -44,12 +43,11 @@ class Run:
 
     def __init__(self, path: str | PathLike[str]) -> None:
         given = Path(path)
-        require_reachable(given)
-        if not given.exists():
-            raise InputError(f"no such run or checkpoint: {given}")
+        require_run(given)
         self._path, self._is_folder = FixedPath(given), given.is_dir()
         home = Folder(given) if self._is_folder else Folder.around(given)
         self._home = None if home is None else FixedPath(home.path)
+        self._completed: dict[str, Array] = {}  # the amplitudes of each quantity
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
@@ -67,7 +65,7 @@ class Run:
         """The newest intact state, or the checkpoint that was opened."""
         return Snapshot(find_checkpoint(_still_there(self._path)))
 
-    @property
+    @cached_property
     def finished(self) -> bool:
         """Whether `latest` has reached time.end."""
         return self.latest.time >= (self.latest.problem.settings.time.end or 0.0)
@@ -114,13 +112,11 @@ class Run:
 
         A row that an earlier release wrote is NaN, unless there is a checkpoint of its step.
         """
-        distances = radii(s)
-        return cylinders.flows(self._flows, distances)
+        return self._profiles("flow", radii(s))
 
     def taylor_torque(self, s: ArrayLike) -> Array:
         """T(s) = ∫ (J×B)_φ s dφ dz, indexed as `geostrophic_flow`."""
-        distances = radii(s)
-        return cylinders.torques(self._torques, distances)
+        return self._profiles("torque", radii(s))
 
     @cached_property
     def series(self) -> dict[str, Array]:
@@ -156,7 +152,7 @@ class Run:
     @cached_property
     def _recovered(self) -> list[Change]:
         folder = self._folder()
-        return [] if folder is None else legacy.recovered_changes(folder)
+        return [] if folder is None else legacy.changes_of(folder)
 
     def completed_series(self) -> dict[str, Array]:
         """`series`, with the numbers that only checkpoints tell of old rows. This is not public."""
@@ -174,18 +170,14 @@ class Run:
         path = folder.table("cylinders") if folder else None
         return cylinders.read_amplitudes(path, quantity, steps)
 
-    @cached_property
-    def _flows(self) -> Array:
-        known = self.amplitudes("flow")
-        states = self._states_of_rows(np.isnan(known[:, 0]))
-        return cylinders.with_amplitudes(known, ((row, s.amplitudes) for row, s in states))
-
-    @cached_property
-    def _torques(self) -> Array:
-        known = self.amplitudes("torque")
-        states = self._states_of_rows(np.isnan(known[:, 0]))
-        found = ((row, state.torques()) for row, state in states)
-        return cylinders.with_amplitudes(known, found)
+    def _profiles(self, quantity: str, s: Array) -> Array:
+        """The checkpoints tell some of the amplitudes that cylinders.csv lacks."""
+        if quantity not in self._completed:
+            known = self.amplitudes(quantity)
+            of_state = attrgetter("amplitudes") if quantity == "flow" else Snapshot.torques
+            found = ((row, of_state(at)) for row, at in self._states_of_rows(np.isnan(known[:, 0])))
+            self._completed[quantity] = cylinders.with_amplitudes(known, found)
+        return cylinders.profiles(quantity, self._completed[quantity], s)
 
     def _warn_of_gaps(self, window: Window, times: list[float]) -> None:
         """Checkpoints may have been pruned, or lie in the folder that a restart came from."""

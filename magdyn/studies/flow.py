@@ -12,7 +12,7 @@ from magdyn.arguments import as_path, native
 from magdyn.errors import InputError
 from magdyn.geostrophic.alpha_effect import PointwiseAlpha
 from magdyn.geostrophic.fields import Expansion
-from magdyn.geostrophic.methods import METHODS, Method
+from magdyn.geostrophic.methods import METHODS
 from magdyn.geostrophic.problem import FlowProblem
 from magdyn.geostrophic.result import GeostrophicFlow
 from magdyn.geostrophic.solve import Choices, solve
@@ -31,11 +31,12 @@ from magdyn.physics.terms.lorentz import ImposedLorentz, Lorentz
 from magdyn.problem.build import initial_shapes, truncation_of, units_of
 from magdyn.problem.equations import equations_of
 from magdyn.problem.held import Held
+from magdyn.problem.problem import Problem
 from magdyn.problem.profiles import alpha_of
 from magdyn.settings import config
 from magdyn.settings.config import Config, Overrides
 from magdyn.settings.schema import Resolution, Settings
-from magdyn.settings.spelling import matching, one_of
+from magdyn.settings.spelling import choice, matching
 from magdyn.simulation.resources import TABLES, require_room
 from magdyn.spectral.cylinders import geostrophic_flow
 from magdyn.spectral.space import Space
@@ -96,7 +97,7 @@ def flows(
     alpha: Profile | None = None,
 ) -> list[GeostrophicFlow]:
     """Several methods on one state, which is read and prepared once."""
-    chosen, years = [_method(name) for name in methods], None
+    chosen, years = [METHODS[choice(name, METHODS, "the method")] for name in methods], None
     if isinstance(choices.step, str):  # it can be converted only once the units are known
         years, choices = years_in(choices.step, "the step"), replace(choices, step=None)
     choices.check(chosen)
@@ -130,13 +131,6 @@ def _compare_with_run(result: GeostrophicFlow, checkpoint: Checkpoint) -> None:
         )
 
 
-def _method(name: str) -> Method:
-    try:
-        return METHODS[one_of(list(METHODS))(name)]
-    except ValueError as error:
-        raise InputError(f"the method {error}") from None
-
-
 def _run_path(source: Config) -> Path | None:
     if isinstance(source, Mapping) or _is_named(source):
         return None
@@ -160,10 +154,8 @@ def _from_checkpoint(
     if not (header.series["magnetic_energy"] or settings.physics.imposed_field):
         raise InputError(f"{checkpoint.path} has no magnetic field, so no constraint fixes its u_g")
     _require_taylor_problem(settings, header.time)
-    chosen = settings.physics.alpha
-    if alpha is None and header.alpha is not None and chosen and chosen.profile == "custom":
-        samples = np.array(header.alpha)  # all that is left of a function, at the run's degree
-        profile, degree = alpha_of(settings, lambda r, theta: samples), truncation.degree
+    if alpha is None and (samples := Problem(settings, checkpoint=checkpoint).alpha):
+        profile, degree = alpha_of(settings, samples), truncation.degree  # they are of that degree
     else:
         profile, degree = _alpha(settings, alpha), _ALPHA_DEGREE
     if settings.physics.rayleigh and not checkpoint.thermal_basis:

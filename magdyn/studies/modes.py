@@ -12,8 +12,8 @@ from magdyn.arguments import as_path, complex_number, real_number, whole_number
 from magdyn.arrays import Array
 from magdyn.errors import InputError
 from magdyn.linear import eigenvalues
+from magdyn.linear.disturbances import modes_at_rest
 from magdyn.linear.onset import critical_value
-from magdyn.linear.spectrum import modes_at_rest
 from magdyn.once import each_warning_once
 from magdyn.problem.build import imposed_field_of
 from magdyn.problem.problem import Problem
@@ -25,8 +25,7 @@ from magdyn.spectral.zonal import Profile
 from magdyn.storage.file_kind import names_state
 from magdyn.storage.folder import find_checkpoint
 from magdyn.storage.text import require_reachable
-from magdyn.studies.stability import modes_about
-from magdyn.studies.stored_state import steady_problem
+from magdyn.studies.stability import modes_about, steady_problem
 
 
 @each_warning_once()

@@ -1,6 +1,7 @@
 """What `magdyn stats` does: a run's means, its reversals, and its likeness to the Earth."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import groupby
 from os import PathLike
 from typing import Any
 
@@ -13,17 +14,16 @@ from magdyn.diagnostics.averages import ENOUGH, Average, average, share_of_time
 from magdyn.diagnostics.numbers import NUMBERS
 from magdyn.diagnostics.polarity import NORMAL, REVERSED, Polarity, has_dipole
 from magdyn.diagnostics.round_off import round_off_columns
-from magdyn.diagnostics.surface_field import coefficients_of, on_core
 from magdyn.diagnostics.sustainment import Verdict, sustainment
 from magdyn.errors import InputError
-from magdyn.inputs.geomagnetism import Units
+from magdyn.inputs.geomagnetism import Units, coefficients_of, on_core
 from magdyn.results.run import Run
 from magdyn.results.window import Bound, Window
-from magdyn.storage.changes import Values
+from magdyn.storage.changes import UNKNOWN, Change, Values, by_dotted_key, in_force
+from magdyn.storage.conversion import units_at
+from magdyn.storage.table import Columns
 from magdyn.studies.remark import Remark
-from magdyn.studies.restarts import remarks_on_changes, settings_during
 
-Table = dict[str, Array]
 #: A part of the result, with what was noticed on the way.
 Findings = tuple[dict[str, Any], list[Remark]]
 
@@ -54,7 +54,7 @@ def stats(
     series = _window(run, "series", run.completed_series(), window)
     time = series["time"]
 
-    settings = settings_during(run, series["step"])
+    settings = _settings_during(run, series["step"])
     decay_time = 1 / (np.pi**2 * min(each["physics.eta"] or 1.0 for each in settings))
     too_short, verdict = _too_short(series, decay_time), _sustainment(series, settings, decay_time)
 
@@ -65,7 +65,7 @@ def stats(
     if verdict and verdict.sustained is False and earth_likeness["chi2"] is not None:
         earth_likeness["chi2"] = None
         on_likeness.append(Remark("not sustained"))
-    on_window = [*remarks_on_changes(run, series), *_cautions(series, settings, decay_time)]
+    on_window = [*_remarks_on_changes(run, series), *_cautions(series, settings, decay_time)]
     return {
         "start": float(time[0]),
         "end": float(time[-1]),
@@ -81,7 +81,7 @@ def stats(
     }
 
 
-def _window(run: Run, name: str, table: Table, window: Window) -> Table:
+def _window(run: Run, name: str, table: Columns, window: Window) -> Columns:
     time = table["time"]
     wrong = ~np.isfinite(time) | np.r_[False, np.diff(time) < 0]
     if wrong.any():
@@ -98,7 +98,7 @@ def _window(run: Run, name: str, table: Table, window: Window) -> Table:
     return {column: values[rows] for column, values in table.items()}
 
 
-def _sustainment(series: Table, settings: list[Values], decay_time: float) -> Verdict | None:
+def _sustainment(series: Columns, settings: list[Values], decay_time: float) -> Verdict | None:
     """None where the question does not arise: with no field, or with an imposed one."""
     keys = (key for each in settings for key, value in each.items() if value is not None)
     if any(key.startswith("physics.imposed_field") for key in keys):
@@ -109,29 +109,29 @@ def _sustainment(series: Table, settings: list[Values], decay_time: float) -> Ve
     return sustainment(series["time"], energy, 1 / (np.pi**2 * decay_time))
 
 
-def _is_brief(series: Table, decay_time: float) -> bool:
+def _is_brief(series: Columns, decay_time: float) -> bool:
     """Whether there is a field, and the window is shorter than its dipole's free decay."""
     return bool(series["rms_field_mT"].any() and np.ptp(series["time"]) < decay_time)
 
 
-def _energies(series: Table) -> dict[str, Average]:
+def _energies(series: Columns) -> dict[str, Average]:
     """The means by which the whole window is judged."""
     names = [name for name in ("magnetic_energy", "ageostrophic_energy") if name in series]
     return {name: found for name in names if (found := average(series["time"], series[name]))}
 
 
-def _too_short(series: Table, decay_time: float) -> bool:
+def _too_short(series: Columns, decay_time: float) -> bool:
     if len(series["time"]) == 1 or _is_brief(series, decay_time):
         return True
     return any(found.error is None for found in _energies(series).values())
 
 
-def _is_sustained(series: Table, settings: list[Values], decay_time: float) -> bool | None:
+def _is_sustained(series: Columns, settings: list[Values], decay_time: float) -> bool | None:
     verdict = _sustainment(series, settings, decay_time)
     return verdict.sustained if verdict else None
 
 
-def _later_start(series: Table, settings: list[Values], decay_time: float) -> float | None:
+def _later_start(series: Columns, settings: list[Values], decay_time: float) -> float | None:
     """The earliest of a few later starts that is not too short, and that keeps any verdict."""
     time, verdict = series["time"], _is_sustained(series, settings, decay_time)
     for row in np.searchsorted(time, np.linspace(time[0], time[-1], 11)[1:8]):
@@ -142,7 +142,7 @@ def _later_start(series: Table, settings: list[Values], decay_time: float) -> fl
     return None
 
 
-def _drifts(series: Table) -> Iterator[Remark]:
+def _drifts(series: Columns) -> Iterator[Remark]:
     """An energy may stay within narrow bounds only because it changes slowly."""
     time = series["time"]
     for name, found in _energies(series).items():
@@ -152,7 +152,7 @@ def _drifts(series: Table) -> Iterator[Remark]:
             yield Remark("drift", name=name, change=(first + second) / found.mean)
 
 
-def _cautions(series: Table, settings: list[Values], decay_time: float) -> Iterator[Remark]:
+def _cautions(series: Columns, settings: list[Values], decay_time: float) -> Iterator[Remark]:
     time = series["time"]
     if len(time) == 1:
         yield Remark("one row")
@@ -169,7 +169,7 @@ def _cautions(series: Table, settings: list[Values], decay_time: float) -> Itera
         yield Remark("drag ends", start=time[1:][dragged[:-1]][-1])
 
 
-def _means(series: Table, units: Units, is_brief: bool) -> Findings:
+def _means(series: Columns, units: Units, is_brief: bool) -> Findings:
     time, remarks = series["time"], []
     columns = {name: series[name] for name in NUMBERS if name in series}
     columns |= {name: values for name, values in series.items() if name not in _BOOKKEEPING}
@@ -263,7 +263,7 @@ def _polarity(dipole: Polarity, years: float) -> Findings:
     }, remarks
 
 
-def _likeness(run: Run, series: Table, settings: list[Values], is_brief: bool) -> Findings:
+def _likeness(run: Run, series: Columns, settings: list[Values], is_brief: bool) -> Findings:
     time, coefficients = _surface_history(run, series)
     first, last = series["time"][[0, -1]]
     if np.ptp(time) < _MOST * (last - first) or not Window(first, last).holds(time[0]):
@@ -293,7 +293,7 @@ def _likeness(run: Run, series: Table, settings: list[Values], is_brief: bool) -
     return {"ratios": ratios, "chi2": chi2}, remarks
 
 
-def _surface_history(run: Run, series: Table) -> tuple[Array, Array]:
+def _surface_history(run: Run, series: Columns) -> tuple[Array, Array]:
     """The times, and g − ih at each. A checkpoint on its own has no table, but has one state."""
     time, size = series["time"], likeness.DEGREE + 1
     if run.gauss:
@@ -301,3 +301,26 @@ def _surface_history(run: Run, series: Table) -> tuple[Array, Array]:
         return gauss["time"], coefficients_of(gauss, likeness.DEGREE, likeness.DEGREE)
     g, h = run.latest.gauss_coefficients()
     return np.array([run.latest.time]), np.pad(g - 1j * h, (0, size))[None, :size, :size]
+
+
+def _settings_during(run: Run, steps: Array) -> list[Values]:
+    """Each set of settings that led from the first of these rows to the last."""
+    changes, latest = run.changes, by_dotted_key(run.latest.settings)
+    stored = [in_force(changes, step, latest) for step in _ends(changes, steps)]
+    return [{k: latest.get(k) if v == UNKNOWN else v for k, v in s.items()} for s in stored]
+
+
+def _remarks_on_changes(run: Run, series: Mapping[str, Array]) -> Iterator[Remark]:
+    """One for each restart that has rows of the window on both sides of it."""
+    changes, steps, time, units = run.changes, series["step"], series["time"], run.latest.units
+    inside = [c for c in changes if c.alters_results and steps[0] <= c.step < steps[-1]]
+    for (step, when), made in groupby(inside, lambda change: (change.step, change.time)):
+        kind = "first row" if when <= time[0] else "restart"
+        yield Remark(kind, time=when, changes=list(made), start=time[steps > step][0])
+    if any(units_at(changes, step, units) != units for step in (steps[0], *_ends(changes, steps))):
+        yield Remark("units")
+
+
+def _ends(changes: list[Change], steps: Array) -> list[float]:
+    """The last step of each stretch between restarts."""
+    return sorted({c.step for c in changes if steps[0] < c.step < steps[-1]} | {steps[-1]})

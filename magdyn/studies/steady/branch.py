@@ -1,5 +1,7 @@
 """Follow a steady state as a setting changes, and keep each point so that the work can go on."""
 
+import hashlib
+import json
 import logging
 import math
 from collections.abc import Sequence
@@ -11,19 +13,29 @@ from typing import NamedTuple
 
 from magdyn.errors import InputError, RunError
 from magdyn.problem.build import geostrophic_viscosity_of
+from magdyn.problem.held import has_field, has_temperature
 from magdyn.problem.problem import Problem
-from magdyn.results.branch import TABLE
+from magdyn.results.branch import TABLE, read_branch
 from magdyn.settings.config import value_at
 from magdyn.settings.schema import Settings
 from magdyn.simulation.alarms import Alarms
 from magdyn.simulation.state import Simulation
 from magdyn.steady_states.continuation import Continuation, DeadEnd
 from magdyn.steady_states.search import Search
+from magdyn.storage import legacy
 from magdyn.storage.checkpoint import Checkpoint
+from magdyn.storage.folder import Folder
 from magdyn.storage.table import Row, write_table
-from magdyn.studies.stability import USUAL_ORDERS, growth_columns, has_growth_columns, tested_orders
+from magdyn.storage.text import read_text, write_text, writing
+from magdyn.studies.stability import (
+    USUAL_ORDERS,
+    growth_columns,
+    has_growth_columns,
+    steady_problem,
+    stored_point,
+    tested_orders,
+)
 from magdyn.studies.steady.folder import SteadyFolder
-from magdyn.studies.stored_state import steady_problem, stored_point
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +46,8 @@ WIDE = 30.0
 #: this fraction of the other end.
 NEAR_ZERO = 1e-6
 _VISCOSITY = "numerics.geostrophic_viscosity"
+#: Where a branch began, so that a command goes on with it only if it would begin it the same.
+_ORIGIN = "branch/origin.txt"
 
 
 def value_of(settings: Settings, key: str) -> float:
@@ -184,16 +198,12 @@ class Branch:
 
     def _is_alike(self, stored: Problem, value: float) -> bool:
         """Whether the equations have the same fields and closure at another value."""
-        first, second = (
-            (
-                p.settings.physics.is_magnetostrophic,
-                not p.settings.physics.rossby,
-                p.has_field,
-                p.has_temperature,
-            )
-            for p in (stored, stored.changed({self.key: value}))
-        )
-        return first == second
+
+        def kind(settings: Settings) -> tuple[bool, ...]:
+            fields = has_field(settings, stored.held), has_temperature(settings, stored.held)
+            return settings.physics.is_magnetostrophic, not settings.physics.rossby, *fields
+
+        return kind(stored.settings) == kind(stored.changed({self.key: value}).settings)
 
     def _stored(self, row: Row) -> Problem:
         path = point_file(self.home.folder.path, row)
@@ -208,3 +218,31 @@ class Branch:
             *(row["point"], self.key, row[self.key], row["magnetic_energy"], row["residual"]),
             f", growth rate {row['growth_rate']:.6g}" if "growth_rate" in row else "",
         )
+
+
+def note_origin(folder: Path, source: Checkpoint) -> None:
+    path = folder / _ORIGIN
+    with writing(path):
+        path.parent.mkdir(exist_ok=True)
+    write_text(path, f"{_digest(source)}\n")
+
+
+def began_with(folder: Path, problem: Problem) -> bool:
+    """Whether the branch in a folder began with this problem, and with its checkpoint's state."""
+    source, note = problem.checkpoint, folder / _ORIGIN
+    assert source is not None
+    noted = read_text(note).strip() if note.is_file() else ""
+    if noted != _digest(source) and not legacy.began_from(noted, Folder(folder).log, source.path):
+        return False
+    first = Checkpoint.verified(point_file(folder, read_branch(folder)[1][0]))
+    return is_same_branch(steady_problem(first, {}), problem)
+
+
+def is_same_branch(first: Problem, second: Problem) -> bool:
+    return first.same_equations(second) and first.settings.units == second.settings.units
+
+
+def _digest(source: Checkpoint) -> str:
+    """What was measured of a state tells it from any other."""
+    measured = json.dumps([source.header.series, source.header.geostrophic], sort_keys=True)
+    return hashlib.sha256(measured.encode()).hexdigest()

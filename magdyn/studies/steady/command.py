@@ -24,14 +24,19 @@ from magdyn.spectral.zonal import Profile
 from magdyn.steady_states.equations import Candidate
 from magdyn.storage.changes import read_changes
 from magdyn.storage.checkpoint import Checkpoint
-from magdyn.storage.folder import Folder, shared_checkpoint, unused
+from magdyn.storage.folder import Folder, require_run, shared_checkpoint, unused
 from magdyn.storage.table import Row
 from magdyn.storage.text import require_reachable
-from magdyn.studies.stability import require_suitable
-from magdyn.studies.steady.branch import Branch, point_file, value_of
+from magdyn.studies.stability import require_suitable, steady_problem, stored_point
+from magdyn.studies.steady.branch import (
+    Branch,
+    began_with,
+    is_same_branch,
+    note_origin,
+    point_file,
+    value_of,
+)
 from magdyn.studies.steady.folder import SteadyFolder
-from magdyn.studies.steady.origin import began_with, is_same_branch, note_origin
-from magdyn.studies.stored_state import steady_problem, stored_point
 
 log = logging.getLogger(__name__)
 
@@ -161,9 +166,7 @@ def _holds_branch(folder: Path, key: str | None) -> bool:
 
 def _is_own_branch(source: Path, output: Location | None, key: str | None) -> bool:
     """Whether the source is itself the branch that is to go on."""
-    require_reachable(source)
-    if not source.exists():
-        raise InputError(f"no such run or checkpoint: {source}")
+    require_run(source)
     if output is not None:
         require_reachable(Path(output))
     return (output is None or _is_same(source, Path(output))) and _holds_branch(source, key)
@@ -204,10 +207,10 @@ def _last_point(folder: Folder) -> tuple[list[Row], Checkpoint]:
     return rows, Checkpoint.verified(point_file(folder.path, rows[-1]))
 
 
+def _is_same(first: Path, second: Path) -> bool:
+    return first.resolve() == second.resolve()
+
+
 def _require_unchanged(old: Problem, new: Problem) -> None:
     if not is_same_branch(old, new):
         raise InputError("a branch cannot go on with other settings: choose another --output")
-
-
-def _is_same(first: Path, second: Path) -> bool:
-    return first.resolve() == second.resolve()
