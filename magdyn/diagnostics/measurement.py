@@ -66,7 +66,7 @@ class Diagnostics:
             space = system.operators.spaces["imposed"]
             self._overlaps = overlaps(system.magnetic, space, imposed.values)
 
-    def __call__(self, stored: Array, flow: Flow) -> Measurement:
+    def __call__(self, stored: Array, flow: Flow, inertial_fraction: float = 0.0) -> Measurement:
         system, space = self._system, self._system.magnetic
         state, field = system.fields.from_stored(stored), system.fields.part(stored, "magnetic")
         scalars = system.team.sum(surface_scalars(space, system.fields.part(state, "magnetic")))
@@ -96,6 +96,9 @@ class Diagnostics:
         series |= self._numbers(state, series)
         series |= asdict(Effort())  # the run fills these in; later columns must follow them
         series["kinetic_tail_energy"] = tail(kinetic_spectrum(system.flows, flow))
+        power = self._false_inertia_power(carried, flow) if inertial_fraction else 0.0
+        series |= {"inertial_fraction": inertial_fraction, "inertial_power": power}
+        series["forcing_power"] += power
         spectra = {
             f"{name}_{index}": energy
             for name, labels, first in (("l", space.l, 1), ("m", space.m, 0), ("n", space.n, 1))
@@ -134,6 +137,14 @@ class Diagnostics:
         forcing = {name: power for name, power in powers.items() if name.endswith("_power")}
         losses = {name: 0.0 - power for name, power in powers.items() if name not in forcing}
         return losses | {"forcing_power": sum(forcing.values())} | forcing
+
+    def _false_inertia_power(self, carried: Evaluation, flow: Flow) -> float:
+        """What it gives the flow: the work of all the real forces, with the sign changed."""
+        system = self._system
+        u, damping = system.flows.total(flow), system.dampings.matrix(system.field(carried.state))
+        viscous = [t for t in system.terms if t.field == "velocity" and t.is_inverted]
+        work = system.team.dot(u, carried.force) + sum(map(carried.power, viscous))
+        return float(flow.geostrophic @ damping @ flow.geostrophic) - work
 
     def _numbers(self, state: Array, series: dict[str, float]) -> dict[str, float]:
         system, fields = self._system, self._system.fields

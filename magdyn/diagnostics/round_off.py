@@ -40,7 +40,7 @@ def floors_of(series: Mapping[str, Array], units: Units) -> dict[str, Array | fl
         **dict.fromkeys((*_RATIOS, "dipolarity", "drift_rate"), 1.0),
         **dict.fromkeys(("g10", "g11", "h11", "abs_g10"), dipole),
         **dict.fromkeys(("alpha_power", "omega_power", "flow_power"), ohmic),
-        "forcing_power": ohmic + column("viscous_dissipation"),
+        **dict.fromkeys(("forcing_power", "inertial_power"), ohmic + column("viscous_dissipation")),
         "buoyant_power": np.sqrt(kinetic) * np.sqrt(thermal),
         "imposed_power": np.sqrt(kinetic) * np.sqrt(magnetic),
         "dipole_moment": 1e7 * units.earth_radius_km**3 * dipole,
@@ -51,6 +51,7 @@ def floors_of(series: Mapping[str, Array], units: Units) -> dict[str, Array | fl
         **{f"{part}_energy": magnetic for part in _MAGNETIC_PARTS},
         **dict.fromkeys(("geostrophic_energy", "drag_power", "viscous_dissipation"), kinetic),
         **dict.fromkeys(("tail_energy", "thermal_tail_energy", "kinetic_tail_energy"), 1.0),
+        "inertial_fraction": 1.0,
     }
     floors = {name: ROUND_OFF * scale for name, scale in scales.items()}
     return floors | {name: ROUND_OFF**2 * scale for name, scale in squares.items()}

@@ -57,14 +57,20 @@ class ZonalBlock:
         self._coupled_flows = self._ageostrophic_solve(self._coupling)  # S⁻¹ F
         corner = corner + self._linear_corner
         self._inverse_schur = np.zeros_like(corner)
+        self._schur = corner - self._coupling.T @ self._coupled_flows
         if self._basis.any() and corner.any():
-            schur = corner - self._coupling.T @ self._coupled_flows
-            self._inverse_schur = np.linalg.pinv(schur, 1e-13)
+            self._inverse_schur = np.linalg.pinv(self._schur, 1e-13)
 
-    def solve(self, force: Array, torques: Array) -> tuple[Array, Array]:
-        """u_a and a."""
+    def solve(
+        self, force: Array, torques: Array, damping: Array | None = None
+    ) -> tuple[Array, Array]:
+        """u_a and a. `damping` is a further part of A, for this solve alone."""
         flow = self._ageostrophic_solve(force)
-        amplitudes = self._inverse_schur @ (torques - flow @ self._coupling)
+        torques = torques - flow @ self._coupling
+        if damping is not None and damping.any() and self._basis.any():
+            amplitudes = np.linalg.solve(self._schur + damping, torques)
+        else:
+            amplitudes = self._inverse_schur @ torques
         return flow - self._coupled_flows @ amplitudes, amplitudes
 
     def _ageostrophic_solve(self, force: Array) -> Array:

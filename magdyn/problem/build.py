@@ -13,6 +13,7 @@ from magdyn.spectral.truncation import Truncation
 from magdyn.stepping.bdf import BDF
 from magdyn.stepping.explicit import ETDRK4, Euler
 from magdyn.stepping.imex import IMEX
+from magdyn.stepping.semi_implicit import SemiImplicit
 from magdyn.stepping.stepper import Control, Stepper
 
 SCHEMES: dict[str, type[Stepper]] = {
@@ -20,6 +21,7 @@ SCHEMES: dict[str, type[Stepper]] = {
     "explicit": ETDRK4,
     "euler": Euler,
     "imex": IMEX,
+    "semi-implicit": SemiImplicit,
 }
 
 

@@ -337,9 +337,9 @@ class Time(Section):
     end: Annotated[float, Field(ge=0, lt=1e6)] | None = None
     """The final time, in diffusion times or as `"100 yr"`; a run needs it. 0 writes the initial
     state only."""
-    scheme: Literal["implicit", "explicit", "euler", "imex"] = "implicit"
-    """BDF, ETDRK4, the paper's forward Euler step, or additive Runge–Kutta. `"imex"` needs
-    `physics.ekman` or `physics.rossby`."""
+    scheme: Literal["implicit", "explicit", "euler", "imex", "semi-implicit"] = "implicit"
+    """BDF, ETDRK4, the paper's forward Euler step, additive Runge–Kutta, or BDF with one evaluation
+    a step. [Choose](running.md#choosing-the-scheme) `"semi-implicit"` for a turbulent run."""
     tolerance: Annotated[float, Field(ge=1e-12, le=0.1)] = 1e-4
     """The relative error allowed in one adaptive step."""
     step: Annotated[float, Field(ge=1e-14)] | None = None
@@ -415,6 +415,11 @@ class Settings(Section):
             raise ValueError(
                 'time.scheme = "imex" needs physics.ekman or physics.rossby: without them, use '
                 '"implicit"'
+            )
+        if self.time.scheme == "semi-implicit" and physics.rossby:
+            raise ValueError(
+                'time.scheme = "semi-implicit" is for runs with no inertia: with physics.rossby, '
+                'use "imex"'
             )
         if physics.rossby and (resolution.velocity_degree or 0) > resolution.degree:
             raise ValueError(

@@ -38,7 +38,7 @@ class Alarms(Observer):
         self._flow = FlowAlarm(simulation.settings, simulation.time)
         self.decay = DecayAlarm(simulation.settings.physics)
         self.every = simulation.settings.output.series_every
-        self._said_tail = self._said_flat = False
+        self._said_tail = self._said_flat = self._said_scheme = False
 
     def on_schedule(self) -> None:
         simulation = self._simulation
@@ -59,6 +59,8 @@ class Alarms(Observer):
         if self._is_spinning_up(reynolds):
             return []
         is_developed = reynolds >= TURBULENT and self._has_small_scales(reynolds)
+        if is_developed:
+            self._suggest_scheme()
         excess, worst, name = self._worst_tail(speed)
         if excess > 1 and not self._said_tail:
             self._said_tail = True
@@ -77,6 +79,16 @@ class Alarms(Observer):
                     "With no viscosity, a higher degree may not cure that: set physics.ekman"
                 )
         return sentences
+
+    def _suggest_scheme(self) -> None:
+        settings = self._simulation.settings
+        is_slow = settings.time.scheme == "implicit" and not settings.physics.rossby
+        if is_slow and not (self._subject or self._said_scheme):
+            self._said_scheme = True
+            log.info(
+                'The flow is turbulent. time.scheme = "semi-implicit" gives its time means '
+                "several times faster"
+            )
 
     def _has_small_scales(self, reynolds: float) -> bool:
         """Whether a fast flow has made them, or is making them, and so needs its full degree."""

@@ -83,6 +83,8 @@ def estimate(settings: Settings, ranks: int) -> Needs:
     }
     if settings.time.scheme != "imex":
         memory["grids"] += on_grid(*coarse if implicit and is_coarse(truncation) else exact)
+    if settings.time.scheme == "semi-implicit":  # a dense block for each l, m and kind, and V
+        memory["force balance"] = 16 * rows * top
     if not physics.is_magnetostrophic:  # sparse factors, which couple l to l ± 1
         memory["sparse factors"] = 60 * rows * top * (1 + scalars)
     if implicit:

@@ -7,8 +7,6 @@ import math
 from dataclasses import asdict, replace
 from pathlib import Path
 
-import numpy as np
-
 from magdyn.arrays import Array
 from magdyn.diagnostics.measurement import Diagnostics, Measurement
 from magdyn.errors import InputError
@@ -24,7 +22,8 @@ from magdyn.settings import config
 from magdyn.solvers.newton import Effort
 from magdyn.spectral.space import Space
 from magdyn.spectral.zonal import sample
-from magdyn.stepping.stepper import Memory
+from magdyn.stepping.fade import STEPS, Fade
+from magdyn.stepping.stepper import Control, Memory, Stepper
 from magdyn.storage.checkpoint import Checkpoint, CheckpointInMemory, dataset_of
 from magdyn.storage.checkpoint_header import MAIN, MEMORY_VERSION, Header, is_known_memory
 from magdyn.storage.checkpoint_writer import Contents, write_checkpoint
@@ -45,6 +44,8 @@ def is_unchanged(problem: Problem) -> bool:
 
 
 class Simulation:
+    stepper: Stepper
+
     def __init__(
         self,
         problem: Problem,
@@ -79,8 +80,13 @@ class Simulation:
         simulation = cls(problem, system, stored, clock, effort)
         if unchanged and is_known_memory(header.stepper):
             simulation._recall(checkpoint)
-        elif unchanged:
+            return simulation
+        if unchanged:
             log.info("The time scheme's memory is of another version, so the scheme starts afresh")
+        if fraction := header.series.get("inertial_fraction"):
+            with system.team.together():
+                ageostrophic = checkpoint.read(system.velocity)
+            simulation._fade(Flow(ageostrophic, system.flows.resized(header.geostrophic)), fraction)
         return simulation
 
     def _recall(self, checkpoint: Checkpoint) -> None:
@@ -93,6 +99,8 @@ class Simulation:
             for name in header.contents["velocity"]:
                 if name.startswith("past_"):
                     memory.velocities[name] = checkpoint.read(self.system.velocity, name)
+        if "steps_left" in memory.numbers:
+            self.stepper = Fade(self.system, Control(), self.stepper.stored, self.stepper.effort)
         try:
             self.stepper.restore(memory)
         except (KeyError, TypeError) as error:
@@ -114,16 +122,31 @@ class Simulation:
         self.time = target if self.dt == span else self.time + self.dt
         self.step += 1
         self._measured = self._flow = None
+        if isinstance(self.stepper, Fade) and not self.stepper.steps_left:
+            log.info("t = %g: the %s scheme starts", self.time, self.settings.time.scheme)
+            stored, amplitudes = self.stepper.stored, self.stepper.flow().geostrophic.tolist()
+            self._begin(taylor_state(self.system, stored, False, amplitudes), self.stepper.effort)
         if self._field_has_died():
             self._drop_field()
         if self.system.equations.drag and not self.settings.physics.drag_at(self.time):
             log.info("t = %g: the drag ends", self.time)
-            self._change_equations(self.stepper.flow().geostrophic.tolist())
+            flow, fraction = self.stepper.flow(), self.stepper.inertial_fraction
+            self._change_equations(flow.geostrophic.tolist())
+            if fraction:
+                self._fade(flow, fraction)
 
     def _begin(self, stored: Array, effort: Effort) -> None:
         scheme = SCHEMES[self.settings.time.scheme]
         self.stepper = scheme(self.system, control_of(self.settings), stored, effort)
         self._diagnostics = Diagnostics(self.system, self._units)
+
+    def _fade(self, flow: Flow, inertial_fraction: float) -> None:
+        """Go on from a state and flow of the semi-implicit scheme, before starting afresh."""
+        system, stepper = self.system, self.stepper
+        if system.equations.momentum and not system.equations.inertia:
+            log.info("The semi-implicit scheme's false inertia first fades, over %d steps", STEPS)
+            self.stepper = fade = Fade(system, Control(), stepper.stored, stepper.effort)
+            fade.inherit(flow, self.dt, inertial_fraction)
 
     def _change_equations(self, amplitudes: list[float]) -> None:
         """Go on under the equations as they now are, from the nearest state they allow."""
@@ -156,7 +179,9 @@ class Simulation:
         """The rows of the tables at this time. Measuring never changes the run."""
         if self._measured is None:
             stepper = self.stepper
-            series, spectra, gauss, cylinders = self._diagnostics(stepper.stored, self.flow())
+            series, spectra, gauss, cylinders = self._diagnostics(
+                stepper.stored, self.flow(), stepper.inertial_fraction
+            )
             clock = {"step": self.step, "time": self.time}
             years = {"time_years": self.time * self._units.time_years}
             series = clock | {"dt": self.dt} | years | series | asdict(stepper.effort)
@@ -176,11 +201,8 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         """The whole state, on every rank. Later steps do not change it."""
         header, contents = self._stored(Memory())
-        arrays = {}
-        for space, named in contents.items():
-            keys, values = zip(*self.team.gather((space.keys, named[MAIN])), strict=True)
-            arrays[space.family] = np.concatenate(keys), np.concatenate(values)
-        return Snapshot(CheckpointInMemory(header, arrays))
+        stored = {space: named[MAIN] for space, named in contents.items()}
+        return Snapshot(CheckpointInMemory(self.team, header, stored))
 
     def _stored(self, memory: Memory) -> tuple[Header, Contents]:
         system, flow = self.system, self.flow()

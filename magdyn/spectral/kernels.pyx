@@ -1,6 +1,8 @@
 # cython: language_level=3, boundscheck=False, wraparound=False
 """The inner loops that numpy cannot do without temporaries or a call per block."""
 
+import numpy as np
+
 cimport numpy as cnp
 from cython cimport floating
 from libc.stdint cimport int64_t
@@ -24,6 +26,8 @@ cdef extern from "loops.h":
                    double *factors)
     void join_rows(long rows, long half, double sign, double *whole, double *like, double *unlike,
                    double *factors)
+    void square_product(long n, double *matrix, double *x, double *y)
+    void invert_square(long n, double *matrix, double *spare)
     void fetch_rows(double *first, int rows, int width, int stride)
     void product_rows(bint a_is_single, bint b_is_single, long n, void *a, void *b, int scalar,
                       int add, double scale, double *x, double *y, double *z)
@@ -182,3 +186,73 @@ def multiply_compact(cnp.ndarray rows, cnp.ndarray scales, cnp.ndarray x):
                  <float *> data(scales, True, height), padded, <float *> cnp.PyArray_DATA(product))
     free(padded)
     return product
+
+
+cdef class BlockChains:
+    """The block LU of `solvers/tridiagonal.py`, which documents and checks its arrays."""
+
+    cdef int64_t[::1] edges, shared_at, inverse_at, partners
+    cdef double[::1] shared, lower, upper, inverses, spare
+    cdef double complex[::1] diagonal, pulled
+
+    def __init__(self, edges, shared_at, shared, diagonal, partners, lower, upper):
+        self.edges, self.shared_at, self.shared = edges, shared_at, shared
+        self.diagonal, self.partners, self.lower, self.upper = diagonal, partners, lower, upper
+        sizes = np.diff(edges)
+        self.inverse_at = np.append(0, np.cumsum(2 * sizes**2))
+        self.inverses = np.empty(self.inverse_at[len(sizes)])
+        self.spare, self.pulled = np.empty(2 * len(diagonal)), np.zeros(len(diagonal), complex)
+
+    def factor(self, const double[::1] scales):
+        """Invert each block, less what the elimination of the one before takes from it."""
+        cdef long block, first, n, i, j, row, column, before = 0, m = 0
+        cdef double *matrix
+        cdef double *shared
+        cdef double *previous = NULL
+        cdef double weight
+        if scales.shape[0] != self.shared_at.shape[0]:
+            raise ValueError("each block needs one scale")
+        for block in range(self.edges.shape[0] - 1):
+            first, matrix = self.edges[block], &self.inverses[self.inverse_at[block]]
+            n, shared = self.edges[block + 1] - first, &self.shared[self.shared_at[block]]
+            for j in range(n):
+                column = self.partners[first + j] - before
+                for i in range(n):
+                    row = self.partners[first + i] - before
+                    matrix[2 * n * j + i] = scales[block] * shared[n * i + j]
+                    matrix[2 * n * j + n + i] = 0
+                    if row >= 0 and column >= 0:
+                        weight = self.lower[first + i] * self.upper[first + j]
+                        matrix[2 * n * j + i] -= weight * previous[2 * m * column + row]
+                        matrix[2 * n * j + n + i] -= weight * previous[2 * m * column + m + row]
+                matrix[2 * n * j + j] += self.diagonal[first + j].real
+                matrix[2 * n * j + n + j] += self.diagonal[first + j].imag
+            invert_square(n, matrix, &self.spare[0])
+            before, m, previous = first, n, matrix
+
+    def solve(self, double complex[::1] x):
+        """Overwrite a right-hand side."""
+        cdef long block, first, n, i, count = self.edges.shape[0] - 1
+        cdef double *y = &self.spare[0]
+        cdef double *parts = <double *> &x[0]
+        if x.shape[0] != self.diagonal.shape[0]:
+            raise ValueError("the vector does not suit the matrix")
+        for block in range(count):
+            first = self.edges[block]
+            n = self.edges[block + 1] - first
+            for i in range(first, first + n):
+                self.pulled[i] = 0
+                if self.partners[i] >= 0:
+                    x[i] = x[i] - self.lower[i] * x[self.partners[i]]
+            square_product(n, &self.inverses[self.inverse_at[block]], parts + 2 * first, y)
+            for i in range(n):
+                parts[2 * (first + i)], parts[2 * (first + i) + 1] = y[i], y[n + i]
+        for block in range(count - 1, -1, -1):
+            first = self.edges[block]
+            n = self.edges[block + 1] - first
+            square_product(n, &self.inverses[self.inverse_at[block]], <double *> &self.pulled[first], y)
+            for i in range(first, first + n):
+                parts[2 * i] -= y[i - first]
+                parts[2 * i + 1] -= y[n + i - first]
+                if self.partners[i] >= 0:
+                    self.pulled[self.partners[i]] = self.upper[i] * x[i]

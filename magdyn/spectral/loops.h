@@ -117,3 +117,43 @@ static inline void fetch_rows(const double *first, int rows, int width, int stri
     for (long row = 0; row < rows; row++)
         for (int i = 0; i < width + 7; i += 8) __builtin_prefetch(first + row * stride + i, 0, 2);
 }
+
+/* A complex square matrix is kept by columns, each as its n real parts and then its n imaginary
+   ones. So is the vector y. */
+WIDEST static void square_product(long n, const double *restrict matrix, const double *restrict x,
+        double *restrict y) {
+    for (long i = 0; i < 2 * n; i++) y[i] = 0;
+    for (long j = 0; j < n; j++, matrix += 2 * n) {
+        double real = x[2 * j], imaginary = x[2 * j + 1];
+        for (long i = 0; i < n; i++) {
+            y[i] += matrix[i] * real - matrix[n + i] * imaginary;
+            y[n + i] += matrix[i] * imaginary + matrix[n + i] * real;
+        }
+    }
+}
+
+static inline void subtract_multiple(long n, double real, double imaginary,
+        const double *restrict x, double *restrict y) {
+    for (long i = 0; i < n; i++) {
+        y[i] -= x[i] * real - x[n + i] * imaginary;
+        y[n + i] -= x[i] * imaginary + x[n + i] * real;
+    }
+}
+
+/* Gauss-Jordan elimination in place, with no pivoting. `spare` has room for one column. */
+WIDEST static void invert_square(long n, double *matrix, double *restrict spare) {
+    for (long k = 0; k < n; k++) {
+        double *pivot = matrix + 2 * n * k, real = pivot[k], imaginary = pivot[n + k];
+        double square = real * real + imaginary * imaginary;
+        pivot[k] = 1, pivot[n + k] = 0;
+        for (long i = 0; i < 2 * n; i++) spare[i] = pivot[i], pivot[i] = 0;
+        subtract_multiple(n, -real / square, imaginary / square, spare, pivot);
+        for (long j = 0; j < n; j++) {
+            double *column = matrix + 2 * n * j;
+            if (j == k) continue;
+            real = column[k], imaginary = column[n + k];
+            column[k] = column[n + k] = 0;
+            subtract_multiple(n, real, imaginary, pivot, column);
+        }
+    }
+}

@@ -16,6 +16,8 @@ class StepRules(NamedTuple):
     ceiling_on_error: float | None = None
     #: A ceiling on the step rises by this factor with each step.
     ceiling_rise: float = 1.0
+    #: To land on a time, the steps may overrun by this fraction each, and by three times it in all.
+    overrun: float = 0.0
 
 
 # A new IMEX step costs a factorisation. One that failed was often unstable, and an instability
@@ -23,6 +25,7 @@ class StepRules(NamedTuple):
 # fmt: off
 BDF_RULES    = StepRules(0.80, 0.2, 2.0, ceiling_rise=1.05)
 ETDRK4_RULES = StepRules(0.80, 0.2, 2.0)
+SEMI_IMPLICIT_RULES = StepRules(1.0, 0.2, 2.0, overrun=0.1)
 IMEX_RULES   = StepRules(0.85, 0.3, 3.0, ceiling_rise=1.002, ceiling_on_error=0.9, worth_changing=1.2)  # noqa: E501
 # fmt: on
 
@@ -34,6 +37,11 @@ class Controller:
         self._rules = rules
         self.wanted = wanted  # the next step, if output times allow
         self.ceiling = ceiling
+
+    def step_in(self, span: float, overrun: float) -> float:
+        """The length of the equal steps that fill a span."""
+        count = span / (self.wanted or span) * (1 - 1e-6)  # a late span is rounded
+        return span / max(1, math.ceil(count - overrun * min(count, 3)))
 
     def retry(self, h: float, ceiling: float | None = None) -> None:
         """Take this step next, after one that failed with no estimate of its error."""

@@ -50,6 +50,8 @@ class Stepper(ABC):
     rules: StepRules
     #: The attributes that are plain numbers or lists, by their keys in a checkpoint.
     remembered: ClassVar[dict[str, str]] = {}
+    #: ρ: the energy of any false inertia in the last step, over the magnetic energy.
+    inertial_fraction = 0.0
 
     def __init__(
         self, system: System, control: Control, stored: Array, effort: Effort | None = None
@@ -71,10 +73,7 @@ class Stepper(ABC):
             if self.controller.wanted is None:
                 self.controller = Controller(self.rules, self._first_step())
             while True:
-                steps = math.ceil(
-                    span / (self.controller.wanted or span) * (1 - 1e-6)
-                )  # a late span is rounded
-                h = span / max(1, steps)
+                h = self.controller.step_in(span, 0.0 if self.control.step else self.rules.overrun)
                 refusal = self._attempt(h)
                 if refusal is None:
                     return h

@@ -17,6 +17,7 @@ import numpy as np
 
 from magdyn.arrays import Array
 from magdyn.errors import InputError
+from magdyn.parallel.team import Team
 from magdyn.spectral.radial import THERMAL, Family, mode_counts
 from magdyn.spectral.space import Space, mode_keys
 from magdyn.spectral.truncation import Truncation
@@ -133,11 +134,14 @@ class Checkpoint:
 
 
 class CheckpointInMemory(Checkpoint):
-    """A state without its scheme's memory: the keys of each family's modes, and their values."""
+    """A whole state on every rank, from each rank's stored coefficients. It has no memory."""
 
-    def __init__(self, header: Header, arrays: Mapping[Family, tuple[Array, Array]]) -> None:
+    def __init__(self, team: Team, header: Header, stored: Mapping[Space, Array]) -> None:
         super().__init__(Path("<memory>"), header)
-        self._arrays = arrays
+        self._arrays = {}
+        for space, mine in stored.items():
+            keys, values = zip(*team.gather((space.keys, mine)), strict=True)
+            self._arrays[space.family] = np.concatenate(keys), np.concatenate(values)
 
     def _keys_and_values(self, space: Space, name: str) -> tuple[Array, Array]:
         return self._arrays[space.family]

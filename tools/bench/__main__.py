@@ -11,9 +11,10 @@ from magdyn.parallel.launcher import prepare_process
 
 prepare_process()
 
-from tools.bench import cluster, comparison, folders, speed, steady, whole_runs  # noqa: E402
+from tools.bench import cluster, comparison, folders, speed, steady, turbulent, whole_runs  # noqa: E402
 
 SECTIONS = {
+    "turbulent": turbulent.report,
     "convective": whole_runs.convective,
     "parts": cluster.one_rank,
     "kernels": speed.kernels,

@@ -28,8 +28,9 @@ def _finer(degree: int, series_every: float, checkpoint_every: float) -> dict[st
 
 
 #: Each starts from the last state of the one before, and has a turnover or more to settle.
+#: All keep the implicit scheme, which has no false inertia.
 DEGREES = (
-    Stage("degree-24", "24", 0.1, 2.1, {}),
+    Stage("degree-24", "24", 0.1, 2.1, {"time.scheme": "implicit"}),
     Stage("degree-32", "32", 2.12, 2.62, _finer(32, 1e-3, 0.01)),
     Stage("degree-48", "48", 2.63, 2.73, _finer(48, 5e-4, 0.01)),
     Stage("degree-64", "64", 2.735, 2.765, _finer(64, 1e-4, 0.0025)),

@@ -25,16 +25,23 @@ class Viscosity(LinearTerm):
         return self.strength * where.of(_Laplacians("velocity", space.truncation), operand)
 
     def _blocks(self, space: Space) -> Iterator[Block]:
-        for l in space.degrees:
-            basis = space.basis(l)
-            surface = basis.profiles(np.ones(1))[:, 0]
-            matrix = basis.gram("curl") - 2 * (surface.T * harmonic_norms(l, "value")) @ surface
-            if l == 1:  # a rigid rotation has no strain, not even from round-off
-                rigid = basis.kinds[1].start
-                matrix[rigid] = matrix[:, rigid] = 0
-            for kind in basis.kinds:
-                window = space.window(l, kind.start)
-                yield Block(-self.strength * matrix[kind, kind], window, window, window.stride)
+        for (l, kind), matrix in strain_blocks(space).items():
+            window = space.window(l, space.basis(l).kinds[kind].start)
+            yield Block(-self.strength * matrix, window, window, window.stride)
+
+
+def strain_blocks(space: Space) -> dict[tuple[int, int], Array]:
+    """V for each degree l and kind. It is the same for all orders."""
+    blocks: dict[tuple[int, int], Array] = {}
+    for l in space.degrees:
+        basis = space.basis(l)
+        surface = basis.profiles(np.ones(1))[:, 0]
+        matrix = basis.gram("curl") - 2 * (surface.T * harmonic_norms(l, "value")) @ surface
+        if l == 1:  # a rigid rotation has no strain, not even from round-off
+            rigid = basis.kinds[1].start
+            matrix[rigid] = matrix[:, rigid] = 0
+        blocks |= {(l, kind): matrix[modes, modes] for kind, modes in enumerate(basis.kinds)}
+    return blocks
 
 
 class _Laplacians(Space):
