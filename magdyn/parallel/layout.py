@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,45 +21,80 @@ def deal_orders(orders: Array, ranks: int) -> list[Array]:
     return [orders[owner == rank] for rank in range(ranks)]
 
 
-def deal_spheres(costs: Array, ranks: int) -> list[range]:
-    """Split the spheres into runs of about equal cost. Each goes where its middle falls."""
-    middles = (np.cumsum(costs) - costs / 2) / costs.sum()
-    edges = np.searchsorted(middles, np.arange(ranks + 1) / ranks)
-    return [range(start, stop) for start, stop in pairwise(edges.tolist())]
+def deal_spheres(counts: Sequence[int], costs: Sequence[float], ranks: int) -> list[list[range]]:
+    """Each rank's run of spheres in each zone, given how many a zone has and what one costs.
+
+    The costliest go first, each to the rank with the least work, so the cheap ones fill the gaps.
+    Ties go against the low ranks, which have the most modes.
+    """
+    work, shares = np.zeros(ranks), np.zeros((len(counts), ranks), int)
+    for zone in np.argsort(costs)[::-1]:
+        for _ in range(counts[zone]):
+            rank = ranks - 1 - work[::-1].argmin()
+            work[rank] += costs[zone]
+            shares[zone, rank] += 1
+    runs = [range(*ends) for ends in pairwise([0, *np.cumsum(shares).tolist()])]
+    return [runs[first : first + ranks] for first in range(0, len(runs), ranks)]
+
+
+class Zone(NamedTuple):
+    """Neighbouring spheres with the same harmonics. Each rank has a run of them, and a width."""
+
+    degree: int
+    runs: list[range]
+    widths: Array  # how many of a rank's harmonics these spheres need
+
+    @property
+    def spheres(self) -> range:
+        return range(self.runs[0].start, self.runs[-1].stop)
+
+
+class Portion(NamedTuple):
+    """One zone in a transpose.
+
+    This rank's harmonics on all its spheres begin at `buffer[by_order]`. Those of rank p on this
+    rank's spheres begin at `buffer[starts[p]]`. Both are indexed [sphere, component, harmonic].
+    """
+
+    buffer: Array
+    components: int
+    widths: Array
+    by_order: int
+    starts: Array
 
 
 class Transpose:
     """Spherical-harmonic coefficients on spheres, held by order or by sphere.
 
-    `by_order` is indexed [sphere, component, harmonic of this rank]. After `to_spheres`, the
-    harmonics of rank p on this rank's spheres stand at `buffer[starts[p]:]`, indexed alike. A
-    rank's own share is never copied: its start points into `by_order`.
+    A rank's own share is never copied: its start points into `by_order`.
     """
 
-    def __init__(
-        self, team: Team, runs: Sequence[range], components: int, harmonics: Sequence[int]
-    ) -> None:
-        """Each rank has a run of the spheres, and a number of harmonics."""
-        self._team, self.components, spheres = team, components, runs[-1].stop
-        self.widths = np.array(harmonics, dtype=np.int64)
-        row = components * harmonics[team.rank]
-        sent = np.array([len(run) * row for run in runs])
-        sent_at = np.array([run.start * row for run in runs])
-        received = len(runs[team.rank]) * components * self.widths
-        sent[team.rank] = received[team.rank] = 0
-        received_at = np.cumsum(received) - received
+    def __init__(self, team: Team, zones: Sequence[Zone], components: int) -> None:
+        self._team, rank = team, team.rank
+        rows = components * np.array([[len(run) for run in zone.runs] for zone in zones])
+        widths = np.array([zone.widths for zone in zones])
+        sent, received = rows * widths[:, [rank]], rows[:, [rank]] * widths  # [zone, rank]
+        received[:, rank] = 0
+        sizes = np.array([sent, received])
+        sent_at, received_at = np.cumsum(sizes).reshape(sizes.shape) - sizes
 
-        self.buffer = np.zeros(spheres * row + received.sum(), complex)
-        self.by_order = self.buffer[: spheres * row]
-        self.starts = spheres * row + received_at
-        self.starts[team.rank] = sent_at[team.rank]
-        self._order_side = [self.by_order, (sent, sent_at)]
-        self._sphere_side = [self.buffer[spheres * row :], (received, received_at)]
+        self.buffer = np.zeros(sizes.sum(), complex)
+        self.by_order = self.buffer[: sent.sum()]
+        starts = np.where(np.arange(team.size) == rank, sent_at, received_at)
+        self.portions = [
+            Portion(self.buffer, components, *places)
+            for places in zip(widths, sent_at[:, 0].tolist(), starts, strict=True)
+        ]
+        sent[:, rank] = 0
+        by_sphere = self.buffer[len(self.by_order) :]
+        self._order_side = [[self.by_order, at] for at in zip(sent, sent_at, strict=True)]
+        self._sphere_side = [
+            [by_sphere, (lengths, at - len(self.by_order))]
+            for lengths, at in zip(received, received_at, strict=True)
+        ]
 
     def to_spheres(self) -> None:
-        if self._team.size > 1:
-            self._team.comm.Alltoallv(self._order_side, self._sphere_side)
+        self._team.all_to_all(self._order_side, self._sphere_side)
 
     def to_orders(self) -> None:
-        if self._team.size > 1:
-            self._team.comm.Alltoallv(self._sphere_side, self._order_side)
+        self._team.all_to_all(self._sphere_side, self._order_side)

@@ -6,7 +6,7 @@ import math
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar
 
@@ -78,6 +78,12 @@ class Team:
         if is_deputy:
             comm.Send(total, rank + paired, _TAG)
         return total
+
+    def all_to_all(self, sent: Sequence[Any], received: Sequence[Any]) -> None:
+        """Several exchanges, each given as for MPI's Alltoallv, which all travel at once."""
+        if self.size > 1:
+            for request in list(map(self.comm.Ialltoallv, sent, received)):
+                request.Wait()
 
     def dot(self, a: Array, b: Array) -> float:
         """The real inner product of two distributed vectors."""

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from magdyn.arrays import Array
+from magdyn.parallel.layout import Zone, deal_orders, deal_spheres
 from magdyn.spectral.angular import neighbour
 from magdyn.spectral.quadrature import shell_rule
 from magdyn.spectral.radial import jacobi
@@ -27,6 +28,9 @@ FRACTIONS = 0.75, 0.5
 LEAST_DEGREE, LEAST_SHARE = 12, 0.1
 #: What a sphere may lose of a field, on a grid that is exact to round-off.
 EXACT = 1e-15
+
+#: The degrees and the orders of each rank's harmonics, which it packs by l and then m.
+Harmonics = list[tuple[Array, Array]]
 
 
 class Part(NamedTuple):
@@ -64,9 +68,23 @@ class Shells:
                     degrees[:inner] = degree
         return degrees
 
-    def first_with(self, l: int) -> int:
-        """The innermost sphere that has the degree l."""
-        return int(np.searchsorted(self.degrees, l))
+    def harmonics_by_rank(self, ranks: int) -> Harmonics:
+        degrees = np.arange(self.harmonics(self._truncation.l_max).l_max + 1)
+        by_rank = []
+        for orders in deal_orders(self._truncation.orders, ranks):
+            l, index = np.nonzero(orders <= degrees[:, None])
+            by_rank.append((l, orders[index]))
+        return by_rank
+
+    def zones(self, ranks: int) -> list[Zone]:
+        """The spheres of each degree, dealt over the ranks by the points of their grids."""
+        degrees, counts = (part.tolist() for part in np.unique(self.degrees, return_counts=True))
+        dealt = deal_spheres(counts, [math.prod(self.angles(each)) for each in degrees], ranks)
+        harmonics, zones = self.harmonics_by_rank(ranks), []
+        for degree, runs in zip(degrees, dealt, strict=True):
+            widths = [(l <= self.harmonics(degree).l_max).sum() for l, _ in harmonics]
+            zones.append(Zone(degree, runs, np.array(widths, np.int64)))
+        return zones
 
     def harmonics(self, degree: int) -> Truncation:
         """Those that are transformed on a sphere of this degree. A pair needs one degree more."""

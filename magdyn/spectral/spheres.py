@@ -13,16 +13,15 @@ from typing import Any
 import numpy as np
 
 from magdyn.arrays import Array
-from magdyn.parallel.layout import Transpose
+from magdyn.parallel.layout import Portion
 from magdyn.spectral import kernels
 from magdyn.spectral.angular import legendre
 from magdyn.spectral.quadrature import colatitude_rule
+from magdyn.spectral.shells import Harmonics
 from magdyn.spectral.truncation import Truncation
 
-#: It transforms the batch that begins at this one of the rank's spheres.
+#: It transforms the batch that begins at this one of the rank's spheres in a zone.
 Move = Callable[[int], None]
-#: The degrees and the orders of each rank's harmonics, which it packs by l and then m.
-Harmonics = list[tuple[Array, Array]]
 
 
 def aligned_zeros(*shape: int, dtype: str = "f8") -> Array:
@@ -41,14 +40,12 @@ class Spheres(ABC):
     weights: Array  # for the integral of a zonal function on a sphere
 
     @abstractmethod
-    def synthesis(
-        self, transpose: Transpose, rows: range, values: Array, is_symmetric: bool
-    ) -> Move:
-        """From some of the profiles that a transpose holds on each sphere, to values."""
+    def synthesis(self, portion: Portion, rows: range, values: Array, is_symmetric: bool) -> Move:
+        """From some of the profiles that a portion holds on each sphere, to values."""
 
     @abstractmethod
-    def analysis(self, transpose: Transpose, values: Array, is_symmetric: bool) -> Move:
-        """From a vector's values, which it may overwrite, to a transpose's three profiles."""
+    def analysis(self, portion: Portion, values: Array, is_symmetric: bool) -> Move:
+        """From a vector's values, which it may overwrite, to a portion's profiles."""
 
 
 class ShellByShell(Spheres):
@@ -64,12 +61,10 @@ class ShellByShell(Spheres):
         self._places = np.array([len(some) for some in places], np.int64), np.concatenate(places)
         self._spectra = aligned_zeros(3, 2 * plan.nlm).view(complex)
 
-    def synthesis(
-        self, transpose: Transpose, rows: range, values: Array, is_symmetric: bool
-    ) -> Move:
-        copy, first, count = self._copier(transpose).copy, rows.start, len(rows)
+    def synthesis(self, portion: Portion, rows: range, values: Array, is_symmetric: bool) -> Move:
+        copy, first, count = self._copier(portion).copy, rows.start, len(rows)
         synthesise = self.plan.SHqst_to_spat if count == 3 else self.plan.SH_to_spat
-        arguments, stride = (*self._spectra[:count], *values), transpose.components
+        arguments, stride = (*self._spectra[:count], *values), portion.components
 
         def move(sphere: int) -> None:
             copy(sphere * stride + first, count, False)
@@ -77,18 +72,31 @@ class ShellByShell(Spheres):
 
         return move
 
-    def analysis(self, transpose: Transpose, values: Array, is_symmetric: bool) -> Move:
-        copy, analyse = self._copier(transpose).copy, self.plan.spat_to_SHqst
-        arguments = *values, *self._spectra
+    def curl_synthesis(self, portion: Portion, rows: range, values: Array, radii: Array) -> Move:
+        """The first row is the field's own toroidal profile T, and (∇×v)_r is l(l + 1) T/r."""
+        copy, stride, radial = self._copier(portion).copy, portion.components, self._spectra[0]
+        factors = np.outer(1 / radii, self.plan.l * (self.plan.l + 1.0))
+        synthesise, arguments = self.plan.SHqst_to_spat, (*self._spectra, *values)
 
         def move(sphere: int) -> None:
-            analyse(*arguments)
-            copy(3 * sphere, 3, True)
+            copy(sphere * stride + rows.start, 3, False)
+            np.multiply(radial, factors[sphere], out=radial)
+            synthesise(*arguments)
 
         return move
 
-    def _copier(self, transpose: Transpose) -> kernels.SphereCopier:
-        layout = transpose.buffer, transpose.starts, transpose.widths
+    def analysis(self, portion: Portion, values: Array, is_symmetric: bool) -> Move:
+        copy, analyse = self._copier(portion).copy, self.plan.spat_to_SHqst
+        arguments, count = (*values, *self._spectra), portion.components
+
+        def move(sphere: int) -> None:
+            analyse(*arguments)
+            copy(count * sphere, count, True)
+
+        return move
+
+    def _copier(self, portion: Portion) -> kernels.SphereCopier:
+        layout = portion.buffer, portion.starts, portion.widths
         return kernels.SphereCopier(*layout, *self._places, self._spectra)
 
 
@@ -110,11 +118,9 @@ class Pairs(ShellByShell):
         self._factors = np.array([1 / np.cos(self.colatitudes), -ones, ones])
         self._whole = aligned_zeros(3, plan.nphi, plan.nlat)
 
-    def synthesis(
-        self, transpose: Transpose, rows: range, values: Array, is_symmetric: bool
-    ) -> Move:
+    def synthesis(self, portion: Portion, rows: range, values: Array, is_symmetric: bool) -> Move:
         whole = self._whole[: len(rows)]
-        synthesise = super().synthesis(transpose, rows, whole, is_symmetric)
+        synthesise = super().synthesis(portion, rows, whole, is_symmetric)
         hemispheres = kernels.Hemispheres(whole, values, self._factors, is_symmetric)
 
         def move(sphere: int) -> None:
@@ -123,8 +129,8 @@ class Pairs(ShellByShell):
 
         return move
 
-    def analysis(self, transpose: Transpose, values: Array, is_symmetric: bool) -> Move:
-        analyse = super().analysis(transpose, self._whole, is_symmetric)
+    def analysis(self, portion: Portion, values: Array, is_symmetric: bool) -> Move:
+        analyse = super().analysis(portion, self._whole, is_symmetric)
         hemispheres = kernels.Hemispheres(self._whole, values, self._factors, is_symmetric)
 
         def move(sphere: int) -> None:
@@ -150,11 +156,9 @@ class AllShells(Spheres):
             (self._tables * weights / norms[..., None]).swapaxes(1, 2)
         )
 
-    def synthesis(
-        self, transpose: Transpose, rows: range, values: Array, is_symmetric: bool
-    ) -> Move:
+    def synthesis(self, portion: Portion, rows: range, values: Array, is_symmetric: bool) -> Move:
         out = values.reshape(len(rows), -1, len(self.colatitudes))
-        profiles = self._profiles(transpose, out.shape[1])[rows.start : rows.stop]
+        profiles = self._profiles(portion, out.shape[1])[rows.start : rows.stop]
         tables = self._tables[: len(rows)]
 
         def move(sphere: int) -> None:
@@ -162,17 +166,17 @@ class AllShells(Spheres):
 
         return move
 
-    def analysis(self, transpose: Transpose, values: Array, is_symmetric: bool) -> Move:
+    def analysis(self, portion: Portion, values: Array, is_symmetric: bool) -> Move:
         grid = values.reshape(3, -1, len(self.colatitudes))
-        profiles = self._profiles(transpose, grid.shape[1])
+        profiles = self._profiles(portion, grid.shape[1])
 
         def move(sphere: int) -> None:
             profiles[:] = grid @ self._duals
 
         return move
 
-    def _profiles(self, transpose: Transpose, shells: int) -> Array:
+    def _profiles(self, portion: Portion, shells: int) -> Array:
         """A view of the real parts, all of which are rank 0's, indexed [row, shell, l]."""
-        shape = shells, transpose.components, len(self._tables[0])
-        held = transpose.buffer[transpose.starts[0] :][: np.prod(shape)]
+        shape = shells, portion.components, len(self._tables[0])
+        held = portion.buffer[portion.starts[0] :][: np.prod(shape)]
         return held.real.reshape(shape).swapaxes(0, 1)

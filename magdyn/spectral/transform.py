@@ -9,14 +9,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from magdyn.arrays import Array
-from magdyn.parallel.layout import Transpose, deal_orders, deal_spheres
+from magdyn.parallel.layout import Portion, Transpose
 from magdyn.parallel.team import Team
 from magdyn.spectral import kernels
 from magdyn.spectral.blocks import Block, BlockOperator, Strided
@@ -27,7 +27,6 @@ from magdyn.spectral.shells import EXACT, Shells
 from magdyn.spectral.space import Space
 from magdyn.spectral.spheres import (
     AllShells,
-    Harmonics,
     Move,
     Pairs,
     ShellByShell,
@@ -51,6 +50,7 @@ class Pair(NamedTuple):
 
 
 Product = Callable[[int, Array], None]  # writes a vector field's values on one batch
+MakeMove = Callable[[Spheres, Portion, Array], Move]  # given the room for a batch's values
 
 
 def products(pairs: Sequence[Pair]) -> Product:
@@ -67,7 +67,7 @@ class Batch(NamedTuple):
     """The shells that reach the grid together."""
 
     spheres: Spheres
-    first: int  # the place of its first sphere among this rank's
+    first: int  # the place of its first sphere among this rank's in its zone
     shells: range  # among all of the radii
     points: slice  # of `Transform.meridian`
 
@@ -94,27 +94,20 @@ class Transform:
         self.is_single = factors < 3
         self._shells = shells = Shells(truncation, factors, neglect)
         self.radii, self.radial_weights = shell_rule(shells.count)
-        top = shells.harmonics(truncation.l_max).l_max
-        self._harmonics: Harmonics = []
-        for orders in deal_orders(truncation.orders, team.size):
-            l, index = np.nonzero(orders <= np.arange(top + 1)[:, None])
-            self._harmonics.append((l, orders[index]))
-        self._widths = [len(l) for l, _ in self._harmonics]
-        self._first_of = np.searchsorted(self._harmonics[team.rank][0], np.arange(top + 1))
-
-        by_degree = {d: self._spheres_for(d) for d in np.unique(shells.degrees).tolist()}
-        every = [by_degree[degree] for degree in shells.degrees]
+        #: Whether each row on a sphere is one profile of one shell, so that some can be left out.
+        self.has_plain_rows = bool(truncation.m_max) and not shells.are_paired
+        self._harmonics, self.zones = shells.harmonics_by_rank(team.size), shells.zones(team.size)
+        self._spheres = [self._spheres_for(zone.degree) for zone in self.zones]
         #: The angular grid of the outermost shell, which is the largest.
-        self.outermost = every[-1]
-        costs = np.array([each.longitudes * len(each.colatitudes) for each in every])
-        self._runs = deal_spheres(costs, team.size)
-        self.batches = list(self._batches(every))
+        self.outermost = self._spheres[-1]
+        self.batches = list(self._batches())
         #: r and θ at each point of this rank's part of a meridional plane.
         self.meridian = np.hstack([np.zeros((2, 0)), *map(self._points, self.batches)])
         self.product = self.room(3)
         #: The matrices of syntheses, which those of the same views share.
         self.radial_sums: dict[tuple[Space, tuple[View, ...]], BlockOperator] = {}
         self._analyses: dict[tuple[Space, View], Analysis] = {}
+        self._analysis_buffers: dict[int, Transpose] = {}
 
     def coarser(self, factors: float, neglect: float) -> Transform:
         sizes = {"factors": factors, "neglect": neglect}
@@ -132,45 +125,61 @@ class Transform:
         views = {shape: memory[: math.prod(shape)].reshape(shape) for shape in shapes}
         return [views[shape] for shape in shapes]
 
-    def moves(self, make: Callable[[Spheres, Array], Move], room: list[Array]) -> list[Callable]:
+    def moves(self, make: MakeMove, transpose: Transpose, room: list[Array]) -> list[Callable]:
         """A function that transforms each batch. `make` is called once for each angular grid."""
+        portions = dict(zip(self._spheres, transpose.portions, strict=True))
         values = {batch.spheres: array for batch, array in zip(self.batches, room, strict=True)}
-        made = {spheres: make(spheres, array) for spheres, array in values.items()}
+        made = {each: make(each, portions[each], array) for each, array in values.items()}
         return [partial(made[batch.spheres], batch.first) for batch in self.batches]
 
-    @cached_property
-    def analysis_buffer(self) -> Transpose:
-        """The buffer that all analyses share: each is done with it when it returns."""
-        return self.exchange(3)
+    def radii_of(self, spheres: Spheres) -> Array:
+        """Those of this rank's shells that have this angular grid."""
+        return np.concatenate([self.radii[b.shells] for b in self.batches if b.spheres is spheres])
+
+    def analysis_buffer(self, rows: int) -> Transpose:
+        """Analyses share it: each is done with it when it returns."""
+        if rows not in self._analysis_buffers:
+            self._analysis_buffers[rows] = Transpose(self.team, self.zones, rows)
+        return self._analysis_buffers[rows]
 
     def analysis(self, space: Space, view: View) -> Analysis:
         if (space, view) not in self._analyses:
             self._analyses[space, view] = Analysis(self, space, view)
         return self._analyses[space, view]
 
-    def exchange(self, rows: int) -> Transpose:
-        """A buffer for so many profiles on every sphere."""
-        return Transpose(self.team, self._runs, rows, self._widths)
-
     def radial_blocks(
-        self, space: Space, view: View, first_row: int, rows: int, weighted: bool = False
+        self,
+        space: Space,
+        view: View,
+        into: Transpose,
+        first_row: int,
+        *,
+        skipped: int = 0,
+        weighted: bool = False,
     ) -> Iterator[Block]:
-        """The blocks that sum a view's radial modes on the spheres.
+        """The blocks that sum a view's radial modes on the spheres, but for its `skipped` rows.
 
         If `weighted`, they include the quadrature weights and the norms of the harmonics.
         """
-        width = self._widths[self.team.rank]
+        rank = self.team.rank
         for l in space.degrees:
             profiles = space.basis(l).profiles(self.radii, view)
+            profiles[:skipped] = 0
             if weighted:
                 profiles *= np.outer(harmonic_norms(l, view), self.radial_weights)[..., None]
-            first, orders = self._shells.first_with(l), space.orders[space.orders <= l]
+            orders = space.orders[space.orders <= l]
             for row, degree, profile, factors in self._shells.packed(profiles, l, orders):
-                if len(modes := np.flatnonzero(profile.any(axis=0))):
-                    start = (first * rows + first_row + row) * width + self._first_of[degree]
-                    matrix = profile[first:, modes[0] : modes[-1] + 1]
-                    source, target = space.window(l, modes[0]), Strided(start, rows * width)
-                    yield Block(matrix, source, target, int((orders <= degree).sum()), factors)
+                if not len(modes := np.flatnonzero(profile.any(axis=0))):
+                    continue
+                matrix, source = profile[:, modes[0] : modes[-1] + 1], space.window(l, modes[0])
+                first = int(np.searchsorted(self._harmonics[rank][0], degree))
+                columns = int((orders <= degree).sum())
+                for zone, portion in zip(self.zones, into.portions, strict=True):
+                    if l <= zone.degree:
+                        width = int(portion.widths[rank])
+                        start = portion.by_order + (first_row + row) * width + first
+                        target = Strided(start, portion.components * width)
+                        yield Block(matrix[zone.spheres], source, target, columns, factors)
 
     def _spheres_for(self, degree: int) -> Spheres:
         shells = self._shells
@@ -179,13 +188,15 @@ class Transform:
         plan = make_plan(self.team, shells.harmonics(degree), shells.angles(degree), self._tuned)
         return (Pairs if shells.are_paired else ShellByShell)(plan, self._harmonics)
 
-    def _batches(self, every: list[Spheres]) -> Iterator[Batch]:
-        mine, per_sphere, point = self._runs[self.team.rank], self._shells.per_sphere, 0
-        at_once = 1 if self._truncation.m_max else max(len(mine), 1)
-        for sphere in mine[::at_once]:
-            shells = range(sphere * per_sphere, (sphere + at_once) * per_sphere)
-            points = slice(point, point := point + len(shells) * len(every[sphere].colatitudes))
-            yield Batch(every[sphere], sphere - mine.start, shells, points)
+    def _batches(self) -> Iterator[Batch]:
+        per_sphere, point = self._shells.per_sphere, 0
+        for zone, spheres in zip(self.zones, self._spheres, strict=True):
+            mine = zone.runs[self.team.rank]
+            at_once = 1 if self._truncation.m_max else max(len(mine), 1)
+            for sphere in mine[::at_once]:
+                shells = range(sphere * per_sphere, (sphere + at_once) * per_sphere)
+                points = slice(point, point := point + len(shells) * len(spheres.colatitudes))
+                yield Batch(spheres, sphere - mine.start, shells, points)
 
     def _points(self, batch: Batch) -> Array:
         grid = np.meshgrid(self.radii[batch.shells], batch.spheres.colatitudes, indexing="ij")
@@ -196,13 +207,10 @@ class GridField:
     """One view of a synthesis. It holds one batch at a time, and computes it when asked."""
 
     def __init__(
-        self, transform: Transform, transpose: Transpose, rows: range, is_symmetric: bool
+        self, transform: Transform, transpose: Transpose, components: int, make: MakeMove
     ) -> None:
-        def synthesis(spheres: Spheres, values: Array) -> Move:
-            return spheres.synthesis(transpose, rows, values, is_symmetric)
-
-        self._values = transform.room(len(rows))
-        self._synthesise = transform.moves(synthesis, self._values)
+        self._values = transform.room(components)
+        self._synthesise = transform.moves(make, transpose, self._values)
         self._kept: Kept | None = None
         self._kept_type = "f4" if transform.is_single else "f8"
         self._held = -1
@@ -264,18 +272,30 @@ class Synthesis:
     def __init__(self, transform: Transform, space: Space, *views: View) -> None:
         self.views = views
         counts = [1 if view == "scalar" else 3 for view in views]
-        rows = sum(counts)
-        self._transpose = transpose = transform.exchange(rows)
-        places = [range(*ends) for ends in pairwise(np.cumsum([0, *counts]))]
+        places = [range(*ends) for ends in pairwise(np.cumsum([0, *counts]).tolist())]
+        # The curl's radial profile follows from the field's toroidal one, so one row serves both.
+        shares_row = transform.has_plain_rows and views == ("value", "curl")
+        if shares_row:
+            places[1] = range(2, 5)
+        self._transpose = transpose = Transpose(transform.team, transform.zones, places[-1].stop)
+
+        def make(view: View, at: range, spheres: Spheres, portion: Portion, values: Array) -> Move:
+            if shares_row and view == "curl":
+                assert isinstance(spheres, ShellByShell)
+                return spheres.curl_synthesis(portion, at, values, transform.radii_of(spheres))
+            return spheres.synthesis(portion, at, values, space.is_symmetric(view))
+
         self.fields = tuple(
-            GridField(transform, transpose, at, space.is_symmetric(view))
+            GridField(transform, transpose, len(at), partial(make, view, at))
             for view, at in zip(views, places, strict=True)
         )
         if (key := (space, views)) not in transform.radial_sums:
             blocks = (
                 block
                 for view, at in zip(views, places, strict=True)
-                for block in transform.radial_blocks(space, view, at.start, rows)
+                for block in transform.radial_blocks(
+                    space, view, transpose, at.start, skipped=int(shares_row and view == "curl")
+                )
             )
             transform.radial_sums[key] = BlockOperator(
                 blocks, space.size, transpose.by_order.size, transform.is_single
@@ -294,13 +314,17 @@ class Analysis:
     """From a product on the grid to its integrals against a view of every mode."""
 
     def __init__(self, transform: Transform, space: Space, view: View) -> None:
-        def analysis(spheres: Spheres, values: Array) -> Move:
-            return spheres.analysis(self._transpose, values, space.is_symmetric(view))
+        def make(spheres: Spheres, portion: Portion, values: Array) -> Move:
+            return spheres.analysis(portion, values, space.is_symmetric(view))
 
         self._allowed = None if space.allowed.all() else space.allowed
-        self._transpose, self._values = transform.analysis_buffer, transform.product
-        self._analyse = transform.moves(analysis, self._values)
-        blocks = (b.transposed() for b in transform.radial_blocks(space, view, 0, 3, weighted=True))
+        rows = (
+            2 if view == "gradient" and transform.has_plain_rows else 3
+        )  # it has no toroidal part
+        self._transpose, self._values = transform.analysis_buffer(rows), transform.product
+        self._analyse = transform.moves(make, self._transpose, self._values)
+        forward = transform.radial_blocks(space, view, self._transpose, 0, weighted=True)
+        blocks = (block.transposed() for block in forward)
         self._radial = BlockOperator(
             blocks, self._transpose.by_order.size, space.size, transform.is_single
         )

@@ -101,7 +101,7 @@ def test_inner_shells_have_smaller_grids_and_lose_only_round_off(options):
 def test_a_parity_halves_the_transforms_and_their_buffers():
     both, one = (Transform(Truncation.of(23, parity=p), Team()) for p in ("any", "dipole"))
     assert 2 * len(one.batches) == len(both.batches)
-    assert one.analysis_buffer.buffer.size < 0.55 * both.analysis_buffer.buffer.size
+    assert one.analysis_buffer(3).buffer.size < 0.55 * both.analysis_buffer(3).buffer.size
 
 
 @pytest.mark.parametrize("m", [0, 1, 5, 60])
