@@ -32,10 +32,11 @@ COMMANDS = (
     "plot",
     "export",
     "example",
+    "bench",
     "doctor",
 )
 #: The rest need one process, so other ranks stand by.
-COLLECTIVE = ("run", "restart", "converge", "steady", "doctor")
+COLLECTIVE = ("run", "restart", "converge", "steady", "bench", "doctor")
 
 
 class _Parser(argparse.ArgumentParser):

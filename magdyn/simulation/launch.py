@@ -53,7 +53,7 @@ def start(
     fields: Functions | None = None,
 ) -> Outcome:
     problem, folder = read(job, source, output, overrides, alpha)
-    simulation = _first_state(job, problem, {} if fields is None else fields, folder)
+    simulation = first_state(job, problem, {} if fields is None else fields, folder)
     job.claim(folder, is_new=True)
     return _finish(job, simulation, folder, _observers(job, simulation, folder, {}, [], save=True))
 
@@ -77,7 +77,7 @@ def restart(
             history = origin.tables(files) if team.is_root else {}
         if checkpoint is None:  # killed before its first
             settings = team.on_root(lambda: Problem.new(folder.config, overrides, alpha).settings)
-            simulation = _first_state(job, Problem(settings, alpha), {})
+            simulation = first_state(job, Problem(settings, alpha), {})
         else:
             files.callback(checkpoint.release)
             problem = Problem.continuing(checkpoint, overrides, alpha)
@@ -139,7 +139,7 @@ def checked(
     return replace(problem, settings=settings, held=start.held), start
 
 
-def _first_state(
+def first_state(
     job: Job, problem: Problem, functions: Functions, new_folder: Folder | None = None
 ) -> Simulation:
     with job.team.together():

@@ -115,6 +115,10 @@ class Simulation:
         until = self.settings.physics.drag_until
         return until if self.system.equations.drag and until is not None else math.inf
 
+    @property
+    def is_fading(self) -> bool:
+        return isinstance(self.stepper, Fade)
+
     def advance(self, target: float) -> None:
         """Take one step towards a time, and land on it exactly."""
         span = target - self.time

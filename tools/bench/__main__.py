@@ -28,6 +28,7 @@ SECTIONS = {
     "folders": folders.report,
     "steady": steady.report,
     "cluster": cluster.report,
+    "scaling": cluster.semi_implicit,
     "dedalus": comparison.report,
     "large": speed.large,
 }

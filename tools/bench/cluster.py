@@ -5,7 +5,9 @@ sum of the largest processor time in each segment, and of the modelled time of e
 of one kind are first added up on each rank, or this machine's noise would count as an imbalance.
 """
 
+import json
 from collections import Counter, defaultdict
+from itertools import starmap
 from pathlib import Path
 
 from tools.bench.harness import probe, table
@@ -19,9 +21,11 @@ STEPS_PER_BUILD = 200
 NAMES = *PARTS, REST, "network"
 
 
-def critical_path(source: Path, ranks: int, steps: int = 6) -> tuple[dict[str, float], float]:
+def critical_path(
+    source: Path, ranks: int, steps: int = 6, **changes: object
+) -> tuple[dict[str, float], float]:
     """The seconds of one step by part, and its Krylov iterations."""
-    run, path = probe("parts", source, steps, ranks=ranks), Counter[str]()
+    run, path = probe("parts", source, steps, json.dumps(changes), ranks=ranks), Counter[str]()
     kinds: dict[tuple, list[Counter[str]]] = defaultdict(lambda: [Counter() for _ in range(ranks)])
     earlier = 0
     for segments in zip(*run["steps"], strict=True):
@@ -53,6 +57,24 @@ def report() -> None:
             for ranks, path in paths.items()
         ),
     )
+
+
+def semi_implicit() -> None:
+    """Simulated: milliseconds in a semi-implicit step with no symmetry, and untuned transforms."""
+
+    def row(degree: int, ranks: int) -> tuple[object, ...]:
+        changes = {
+            "resolution__degree": degree,
+            "time__scheme": "semi-implicit",
+            "time__step": 1e-7,
+            "numerics__transforms": "reproducible",
+        }
+        alone, path = (critical_path(state("convective-48"), n, **changes)[0] for n in (1, ranks))
+        one, many = 1e3 * sum(alone.values()), 1e3 * sum(path.values())
+        return degree, ranks, one, many, 1e3 * path["network"], f"{one / many / ranks:.0%}"
+
+    cases = (64, 16), (96, 24), (128, 64)
+    table("Degree | Ranks | One rank | All | Of which network | Efficiency", starmap(row, cases))
 
 
 def one_rank() -> None:

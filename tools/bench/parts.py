@@ -2,14 +2,17 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from magdyn.arrays import Array
 from magdyn.implicit.column_coupling import Calibration, CoupledPreconditioner
 from magdyn.implicit.constraint import Constraint
 from magdyn.implicit.preconditioner import BlockPreconditioner
+from magdyn.parallel.team import Team
 from magdyn.solvers import newton
 from magdyn.solvers.krylov import Arnoldi
 from magdyn.stepping.step_equations import StepEquations
@@ -82,29 +85,29 @@ class Clock:
         return timed
 
 
-class ClockedComm:
-    """A communicator that cuts a clock at each collective call, and sleeps while it waits."""
+class ClockedTeam(Team):
+    """It cuts a clock at each exchange and each sum, and sleeps while it waits."""
 
     def __init__(self, comm: Any, clock: Clock) -> None:
-        self._comm, self._clock = comm, clock
-        self.rank, self.size = comm.rank, comm.size
+        super().__init__(comm)
+        self._clock = clock
 
-    def __getattr__(self, name: str) -> Callable:
-        def call(*arguments: Any) -> Any:
-            self._clock.cut(*self._traffic(name, arguments))
-            arrived = self._comm.Ibarrier()
-            while not arrived.Test():
-                time.sleep(2e-4)
-            result = getattr(self._comm, name)(*arguments)
-            self._clock.resume()
-            return result
+    def all_to_all(self, sent: Sequence[Any], received: Sequence[Any]) -> None:
+        lengths = np.array([[at[0] for _, at in side] for side in (sent, received)])
+        size, messages = lengths.sum(axis=(1, 2)).max(), (lengths > 0).sum(axis=(1, 2)).max()
+        with self._waiting(16 * int(size), int(messages)):
+            super().all_to_all(sent, received)
 
-        return call
+    def _combine(self, operation: np.ufunc, values: Any) -> Array:
+        rounds = (self.size - 1).bit_length()
+        with self._waiting(rounds * np.asarray(values).nbytes, rounds):
+            return super()._combine(operation, values)
 
-    def _traffic(self, name: str, arguments: tuple) -> tuple[int, int]:
-        """An all-to-all has a message for each other rank. The rest take log₂ of that many."""
-        if name == "Alltoallv":
-            return 16 * max(int(lengths.sum()) for _, (lengths, _) in arguments), self.size - 1
-        received = arguments[-1] if name in ("Allgather", "Allgatherv") else None
-        size = received[0].nbytes if isinstance(received, list) else getattr(received, "nbytes", 0)
-        return size, int(np.ceil(np.log2(self.size)))
+    @contextmanager
+    def _waiting(self, size: int, messages: int) -> Iterator[None]:
+        self._clock.cut(size, messages)
+        arrived = self.comm.Ibarrier()
+        while not arrived.Test():
+            time.sleep(2e-4)
+        yield
+        self._clock.resume()

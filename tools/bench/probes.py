@@ -30,7 +30,7 @@ from magdyn.spectral.spheres import aligned_zeros
 from magdyn.spectral.truncation import Truncation
 from magdyn.storage.folder import find_checkpoint
 from magdyn.tuning import COARSE_FACTORS
-from tools.bench.parts import Clock, ClockedComm
+from tools.bench.parts import Clock, ClockedTeam
 
 Job = Callable[[], object]
 
@@ -175,10 +175,12 @@ def speed_up(team: Team, source: str) -> dict[str, float]:
     return side_by_side(team, jobs, seconds=15)
 
 
-def parts(team: Team, source: str, count: str) -> dict[str, Any]:
+def parts(team: Team, source: str, count: str, changes: str = "{}") -> dict[str, Any]:
     """Each rank's segments of so many steps, after two that set up, and the time of a build."""
     clock = Clock()
-    simulation = resumed(Team(ClockedComm(team.comm, clock)), source, time__end=100)
+    simulation = resumed(
+        ClockedTeam(team.comm, clock), source, time__end=100, **json.loads(changes)
+    )
     simulation.stepper.preconditioner = None  # type: ignore[attr-defined]
     step(simulation)
     clock.cut()
