@@ -341,7 +341,8 @@ class Time(Section):
     """BDF, ETDRK4, the paper's forward Euler step, additive Runge–Kutta, or BDF with one evaluation
     a step. [Choose](running.md#choosing-the-scheme) `"semi-implicit"` for a turbulent run."""
     tolerance: Annotated[float, Field(ge=1e-12, le=0.1)] = 1e-4
-    """The relative error allowed in one adaptive step."""
+    """The relative error allowed in one adaptive step. The semi-implicit scheme aims at an
+    `inertial_fraction` of three times this, or of 1.5% if that is less."""
     step: Annotated[float, Field(ge=1e-14)] | None = None
     """A fixed step instead, shortened evenly where output times need it. `"euler"` needs one."""
     max_order: Annotated[int, Field(ge=2, le=5)] = 4

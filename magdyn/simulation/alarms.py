@@ -38,7 +38,8 @@ class Alarms(Observer):
         self._flow = FlowAlarm(simulation.settings, simulation.time)
         self.decay = DecayAlarm(simulation.settings.physics)
         self.every = simulation.settings.output.series_every
-        self._said_tail = self._said_flat = self._said_scheme = False
+        self._said_tail = self._said_flat = self._said_lag = False
+        self._said_scheme = simulation.is_fading  # its user knows that scheme
 
     def on_schedule(self) -> None:
         simulation = self._simulation
@@ -47,6 +48,22 @@ class Alarms(Observer):
             log.warning("%s: %s", subject, ". Also, ".join(sentences))
         self._flow.check(simulation.measure().series, simulation.flow().geostrophic, subject)
         self.decay.check(simulation.measure().series)
+        if not self._said_lag and self._geostrophic_flow_lags():
+            self._said_lag = True
+            log.warning(
+                "%s: the imposed field is stronger than the induced one, so the false inertia may "
+                "hold u_g far back, however small inertial_fraction is. Only a steady state is "
+                'safe from that: use time.scheme = "implicit", or set physics.ekman',
+                subject,
+            )
+
+    def _geostrophic_flow_lags(self) -> bool:
+        """The false inertia goes with all the field, but only B_s ties the cylinders together."""
+        simulation, system = self._simulation, self._simulation.system
+        is_free = not (simulation.settings.physics.ekman or system.equations.drag)
+        if not (is_free and system.imposed_norm and simulation.stepper.inertial_fraction):
+            return False
+        return 2 * simulation.measure().series["magnetic_energy"] < system.imposed_norm**2
 
     def _under_resolution(self) -> list[str]:
         """What has not been said yet."""

@@ -16,7 +16,7 @@ from magdyn.physics.fields import FieldName
 from magdyn.physics.flow_space import Flow
 from magdyn.physics.system import System
 from magdyn.problem.build import SCHEMES, control_of, units_of
-from magdyn.problem.problem import Problem
+from magdyn.problem.problem import Problem, stored_settings
 from magdyn.results.snapshot import Snapshot
 from magdyn.settings import config
 from magdyn.solvers.newton import Effort
@@ -83,10 +83,8 @@ class Simulation:
             return simulation
         if unchanged:
             log.info("The time scheme's memory is of another version, so the scheme starts afresh")
-        if fraction := header.series.get("inertial_fraction"):
-            with system.team.together():
-                ageostrophic = checkpoint.read(system.velocity)
-            simulation._fade(Flow(ageostrophic, system.flows.resized(header.geostrophic)), fraction)
+        elif is_known_memory(header.stepper) and Fade.is_needed(header.stepper):
+            simulation._fade(checkpoint)
         return simulation
 
     def _recall(self, checkpoint: Checkpoint) -> None:
@@ -99,7 +97,7 @@ class Simulation:
             for name in header.contents["velocity"]:
                 if name.startswith("past_"):
                     memory.velocities[name] = checkpoint.read(self.system.velocity, name)
-        if "steps_left" in memory.numbers:
+        if "steps_left" in memory.numbers:  # it was written during a fade
             self.stepper = Fade(self.system, Control(), self.stepper.stored, self.stepper.effort)
         try:
             self.stepper.restore(memory)
@@ -134,23 +132,31 @@ class Simulation:
             self._drop_field()
         if self.system.equations.drag and not self.settings.physics.drag_at(self.time):
             log.info("t = %g: the drag ends", self.time)
-            flow, fraction = self.stepper.flow(), self.stepper.inertial_fraction
-            self._change_equations(flow.geostrophic.tolist())
-            if fraction:
-                self._fade(flow, fraction)
+            self._change_equations(self.stepper.flow().geostrophic.tolist())
 
     def _begin(self, stored: Array, effort: Effort) -> None:
         scheme = SCHEMES[self.settings.time.scheme]
         self.stepper = scheme(self.system, control_of(self.settings), stored, effort)
         self._diagnostics = Diagnostics(self.system, self._units)
 
-    def _fade(self, flow: Flow, inertial_fraction: float) -> None:
-        """Go on from a state and flow of the semi-implicit scheme, before starting afresh."""
-        system, stepper = self.system, self.stepper
-        if system.equations.momentum and not system.equations.inertia:
+    def _fade(self, checkpoint: Checkpoint) -> None:
+        """Go on from a state and flow of the semi-implicit scheme, before starting afresh.
+
+        If something else now holds the flow back, it jumps anyway, and the old one is no guide.
+        """
+        system, stepper, header = self.system, self.stepper, checkpoint.header
+        old, new = (
+            (physics.drag_at(self.time), physics.ekman, physics.rossby)
+            for physics in (stored_settings(checkpoint).physics, self.settings.physics)
+        )
+        if old == new and system.equations.momentum:
             log.info("The semi-implicit scheme's false inertia first fades, over %d steps", STEPS)
+            with self.team.together():
+                ageostrophic = checkpoint.read(system.velocity)
             self.stepper = fade = Fade(system, Control(), stepper.stored, stepper.effort)
-            fade.inherit(flow, self.dt, inertial_fraction)
+            fade.inherit(
+                Flow(ageostrophic, system.flows.resized(header.geostrophic)), header.stepper
+            )
 
     def _change_equations(self, amplitudes: list[float]) -> None:
         """Go on under the equations as they now are, from the nearest state they allow."""

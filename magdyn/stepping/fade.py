@@ -8,28 +8,38 @@ from typing import Any, ClassVar
 
 from magdyn.physics.flow_space import Flow
 from magdyn.stepping.controller import Controller
-from magdyn.stepping.semi_implicit import MOST_AIMED, SemiImplicit
+from magdyn.stepping.semi_implicit import SemiImplicit
 
-#: ρ falls by this factor in each of so many steps, and so to under a thousandth.
-FALL, STEPS = 0.93, 100
-#: A ρ below this has nothing left to fade.
-LEAST = 1e-8
+#: The step falls by this factor so many times. ρ goes as its square, and so falls a thousandfold.
+FALL, STEPS = 0.965, 100
+#: A ρ below this has nothing to fade.
+NEGLIGIBLE = 1e-8
 
 
 class Fade(SemiImplicit):
-    remembered: ClassVar = SemiImplicit.remembered | {"aim": "aim", "steps_left": "steps_left"}
+    remembered: ClassVar = SemiImplicit.remembered | {key: key for key in ("longest", "steps_left")}
+    longest, steps_left = 0.0, STEPS
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.accuracy, self.steps_left = MOST_AIMED, STEPS  # ρ alone shortens the step
+    @staticmethod
+    def is_needed(numbers: dict[str, Any]) -> bool:
+        """By the memory of a checkpoint's scheme. Its last step may have been a short one."""
+        if not numbers.get("inertial_fraction"):
+            return False
+        usual_step, (last_step,) = 1.5 * numbers["bound"]["reach"], numbers["gaps"]
+        return bool(numbers["inertial_fraction"] * usual_step / last_step > NEGLIGIBLE)
 
-    def inherit(self, flow: Flow, h: float, inertial_fraction: float) -> None:
-        """What the last step before it left."""
-        self.aim, self.inertial_fraction = max(inertial_fraction, LEAST), inertial_fraction
-        self.controller = Controller(self.rules, h)
+    def inherit(self, flow: Flow, numbers: dict[str, Any]) -> None:
+        """Take the step, the aim and the σ of that memory, whatever its resolution."""
+        sigma, orders = numbers["bound"]["sigma"], range(len(self._bound.sigma))
+        self._bound.sigma = [sigma[min(m, len(sigma) - 1)] for m in orders]
+        self.aim, self.inertial_fraction = numbers["aim"], numbers["inertial_fraction"]
+        self.longest = 1.5 * numbers["bound"]["reach"]
+        self.controller = Controller(self.rules, self.longest)
         self._start_from(flow)
 
     def advance(self, span: float) -> float:
         h = super().advance(span)
-        self.aim, self.steps_left = max(FALL * self.aim, LEAST), self.steps_left - 1
+        self.longest = FALL * min(self.longest, self.controller.wanted or h)
+        self.controller.retry(self.longest)
+        self.steps_left -= 1
         return h

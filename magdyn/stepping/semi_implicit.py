@@ -52,6 +52,18 @@ class Level(NamedTuple):
     stress: Array  # V u
 
 
+class Sizes(NamedTuple):
+    """What a step is judged by. It is the same on all ranks."""
+
+    gamma: float
+    field_square: float  # |B|² + |B₀|², or 0 if the flow is prescribed
+    gap: float  # |yₙ₊₁ − ỹ|/|y|
+    advance: float  # |yₙ₊₁ − yₙ|/|y|
+    speed: float  # |u|
+    changes: list[float]  # the weighted norms of `Level.changes`
+    strains: Array  # h uᵀV u/|B|² in each order, so that ρ is s · strains
+
+
 class SemiImplicit(Stepper):
     rules = SEMI_IMPLICIT_RULES
     remembered: ClassVar = {
@@ -59,6 +71,7 @@ class SemiImplicit(Stepper):
         "inertial_fraction": "inertial_fraction",
         "mean_fraction": "mean_fraction",
         "age": "age",
+        "aim": "aim",
     }
 
     def __init__(self, *arguments: Any) -> None:
@@ -68,9 +81,8 @@ class SemiImplicit(Stepper):
         self._bound = TensionBound.first(system.truncation.m_max)
         #: On the real and imaginary parts of u. They stand for V, which an unstable mode shows in.
         self._weights = np.repeat(system.velocity.polynomial_degree**2.0, 2)
-        self.aim = min(PER_TOLERANCE * self.control.tolerance, MOST_AIMED)
-        #: The bound on |yₙ₊₁ − ỹ|/|y| and on |yₙ₊₁ − yₙ|²/|y|², which both go as h².
-        self.accuracy = self.aim
+        tolerance = math.inf if self.control.step else self.control.tolerance
+        self.aim = min(PER_TOLERANCE * tolerance, MOST_AIMED)
         self._level: Level | None = None
         self.past_steps: list[float] = []
         self.mean_fraction, self.age = 0.0, 0
@@ -116,9 +128,33 @@ class SemiImplicit(Stepper):
         return 0.01 * self.aim**0.5 / self._relative_rate(state, rate)
 
     def _attempt(self, h: float) -> str | None:
+        wanted = self.controller.wanted or h
+        level, sizes = self._step(h, wanted)
+        excess, fraction = self._excess(h, sizes), float(self._bound.s @ sizes.strains)
+        if self.control.step is not None:
+            self.age += 1
+            self.mean_fraction += (fraction - self.mean_fraction) / min(self.age, MEAN_STEPS)
+            if refusal := self._refusal_of_fixed(sizes.gap):
+                return refusal
+        elif not excess <= TOO_LONG:
+            self.controller.adapt(h, excess, accepted=False)
+            return TOO_INACCURATE
+
+        if sizes.field_square and self._bound.note_step(h, sizes.changes):
+            third = self._weights[::2] * abs(level.changes[3]) ** 2
+            self._bound.raise_for(self.system.team.sum(self._by_order(third)))
+            excess = self._excess(h, sizes)
+        is_telling = h > wanted / 2 or excess > 1 / 2  # unlike a short step that lands on a time
+        if self.control.step is None and is_telling:
+            self.controller.adapt(h, excess, accepted=True)
+        self._level = level._replace(changes=level.changes[:3])
+        self.past_steps, self.inertial_fraction = [h], fraction
+        self.stored = self.system.fields.to_stored(level.states[0])
+        return None
+
+    def _step(self, h: float, wanted: float) -> tuple[Level, Sizes]:
         system, old = self.system, self._level
         assert old is not None
-        wanted = self.controller.wanted or h
         coefficients = derivative(h + np.cumsum([0.0, *self.past_steps]))
         gamma, source = float(coefficients.sum()), combine(coefficients, old.states)
         resolvent = (1 / (gamma + system.decay_rates)).astype(complex)  # converted just once
@@ -141,53 +177,41 @@ class SemiImplicit(Stepper):
             changes.append(changes[-1] - earlier)
         weights = error_weights(system.operators, new)
         gap, advance = weights * (new - guess), weights * (new - old.states[0])
-        squares = [np.vdot(x, x).real for x in (gap, advance, u)]
-        squares += [self._weights @ np.square(change.view(float)) for change in changes]
-        by_order = self._by_order((u.conj() * stress).real)
-        sums = system.team.sum(np.concatenate([squares, by_order, flow.geostrophic]))
-        norms, strains, amplitudes = np.split(sums, np.cumsum([len(squares), len(by_order)]))
-        gap_norm, advance_norm, speed, *sizes = np.sqrt(norms).tolist()
-
+        squares, change_squares, strains, amplitudes = self._summed(
+            [np.vdot(x, x).real for x in (gap, advance, u)],
+            [self._weights @ np.square(change.view(float)) for change in changes],
+            self._by_order((u.conj() * stress).real),
+            flow.geostrophic,
+        )
+        gap_norm, advance_norm, speed = np.sqrt(squares).tolist()
         if system.imposed_norm:
             induced += (LEAST_INDUCED * speed / system.imposed_norm) ** 2
-        shares = h * strains / induced if induced else 0 * strains
-        fraction = float(self._bound.s @ shares)
+        strains *= h / induced if induced else 0.0
+        norms = np.sqrt(change_squares).tolist()
+        level = Level(
+            [new, old.states[0]], rate, Flow(flow.ageostrophic, amplitudes), changes, stress
+        )
+        return level, Sizes(gamma, field_square, gap_norm, advance_norm, speed, norms, strains)
 
-        def excess() -> float:
-            """How many times too long the step is, once S suits it."""
-            inertia = self._bound.usual(field_square, gamma) @ shares
-            courant = h * system.truncation.degree * speed / math.sqrt(VOLUME)
-            error = max(gap_norm, advance_norm**2) / self.accuracy
-            return max(math.sqrt(inertia / self.aim), math.sqrt(error), courant / COURANT)
+    def _excess(self, h: float, sizes: Sizes) -> float:
+        """How many times too long a step is, once S suits it. ρ and both errors go as h²."""
+        inertia = self._bound.usual(sizes.field_square, sizes.gamma) @ sizes.strains
+        courant = h * self.system.truncation.degree * sizes.speed / math.sqrt(VOLUME)
+        worst = max(float(inertia), sizes.gap, sizes.advance**2)
+        return max(math.sqrt(worst / self.aim), courant / COURANT)
 
-        if refusal := self._refusal(h, excess(), gap_norm, fraction):
-            return refusal
-        if field_square and self._bound.is_unstable(h, sizes):
-            self._bound.raise_for(
-                system.team.sum(self._by_order(self._weights[::2] * abs(changes[3]) ** 2))
-            )
-        if self.control.step is None and (h > wanted / 2 or excess() > 1 / 2):
-            self.controller.adapt(h, excess(), accepted=True)
-        flow = flow._replace(geostrophic=amplitudes)
-        self._level = Level([new, old.states[0]], rate, flow, changes[:3], stress)
-        self.past_steps, self.inertial_fraction = [h], fraction
-        self.stored = system.fields.to_stored(new)
-        return None
-
-    def _refusal(self, h: float, excess: float, gap: float, fraction: float) -> str | None:
-        if self.control.step is None:
-            if excess <= TOO_LONG:
-                return None
-            self.controller.adapt(h, excess, accepted=False)
-            return TOO_INACCURATE
-        self.age += 1
-        self.mean_fraction += (fraction - self.mean_fraction) / min(self.age, MEAN_STEPS)
+    def _refusal_of_fixed(self, gap: float) -> str | None:
         if not self.mean_fraction <= MOST_INERTIA:
             return (
                 f"the false inertia holds {self.mean_fraction:.1%} of the magnetic energy, and "
                 f"above {MOST_INERTIA:.0%} it can change the dynamo"
             )
         return None if gap < GROSS_GAP else f"its relative error is about {gap:.1g}"
+
+    def _summed(self, *parts: Any) -> list[Array]:
+        """Several arrays summed over the ranks, in one message."""
+        ends = np.cumsum([len(part) for part in parts[:-1]])
+        return np.split(self.system.team.sum(np.concatenate(parts)), ends)
 
     def _by_order(self, values: Array) -> Array:
         return np.bincount(self.system.velocity.m, values, len(self._bound.s))

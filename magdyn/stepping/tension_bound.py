@@ -29,9 +29,9 @@ LINGERING = 0.9
 RISE = 1.15
 #: S is factored with the first margin over σ/γ, and serves until it has the second.
 MARGIN, WIDEST_MARGIN = 1.1, 1.25
-#: A step that is shortened to land on a time keeps the S of longer ones, which fades by so much.
+#: A step that is shortened to land on a time keeps the S of longer ones, which shrinks by so much.
 #: With its own small S, it would cancel what torque is left at once, by a spike in u.
-FADING = 0.98
+SHRINKING = 0.98
 
 
 @dataclass
@@ -40,7 +40,7 @@ class TensionBound:
 
     sigma: list[float]  # over |B|²
     s: list[float]  # the factor on V in S
-    span: float = 0.0  # the longest recent 1/γ, or 0 before S is factored
+    reach: float = 0.0  # the longest recent 1/γ, or 0 before S is factored
     rough: list[float] = field(default_factory=list)  # the third differences of the last steps
 
     @classmethod
@@ -53,16 +53,20 @@ class TensionBound:
 
     def renew(self, field_square: float, gamma: float, wanted: float) -> bool:
         """Choose another s, if the present one does not suit this step, or the one `wanted`."""
-        is_first, sigma = not self.span, field_square * np.array(self.sigma)
-        self.span = min(max(1 / gamma, FADING * self.span), max(2 / gamma, wanted))
-        suits = (sigma / gamma <= self.s) & (self.s <= WIDEST_MARGIN * sigma * self.span)
+        is_first, sigma = not self.reach, field_square * np.array(self.sigma)
+        kept = min(SHRINKING * self.reach, max(2 / gamma, wanted))
+        self.reach = max(1 / gamma, kept)
+        suits = (sigma / gamma <= self.s) & (self.s <= WIDEST_MARGIN * sigma * self.reach)
         if suits.all() and not is_first:
             return False
-        self.s = (MARGIN * sigma * self.span).tolist()
+        self.s = (MARGIN * sigma * self.reach).tolist()
         return True
 
-    def is_unstable(self, h: float, sizes: list[float]) -> bool:
-        """Note a step, by the norms of u, of its rate of change, and of two differences of that."""
+    def note_step(self, h: float, sizes: list[float]) -> bool:
+        """Lower σ after a smooth step, or else tell whether a mode is unstable.
+
+        `sizes` are the norms of u, of its rate of change, and of two differences of that.
+        """
         if len(sizes) < 4 or not sizes[0]:
             return False
         flow, change, second, third = sizes

@@ -7,7 +7,7 @@ import pytest
 
 import magdyn
 from magdyn.errors import InputError
-from magdyn.stepping import tension_bound
+from magdyn.stepping import fade, tension_bound
 from tests.dynamos import STEADY
 from tests.support import RUNS, SMALL, coefficients, distance, resume, simulate
 
@@ -100,6 +100,37 @@ def test_a_dying_field_is_followed_down(tmp_path):
     run = simulate(tmp_path, output__checkpoint_every=2.0, **dying, **SEMI)
     *_, before, last = run.series["magnetic_energy"]
     assert math.log(before / last) / 0.5 == pytest.approx(2 * math.pi**2, rel=1e-3)
+
+
+@pytest.fixture(scope="module")
+def weak(tmp_path_factory):
+    """So weak a field that ρ does not limit the step."""
+    changes = {"resolution__degree": 8, "time__tolerance": 1e-5, "output__series_every": 0.05}
+    folder = tmp_path_factory.mktemp("weak")
+    return simulate(folder, RUNS / "alpha-omega.toml", time__end=0.05, **changes, **SEMI)
+
+
+@pytest.mark.parametrize("change", [{"time__scheme": "implicit"}, {"time__step": 5e-5}], ids=str)
+def test_leaving_the_scheme_costs_no_accuracy(weak, change, tmp_path, monkeypatch):
+    monkeypatch.setattr(fade, "NEGLIGIBLE", 0.0)
+    stays = resume(weak.latest.path, tmp_path / "stays", time__end=0.1)
+    leaves = resume(weak.latest.path, tmp_path / "leaves", time__end=0.1, **change)
+    assert "fades" in (leaves.path / "run.log").read_text()
+    assert distance(coefficients(leaves), coefficients(stays)) < 2e-3
+
+
+def test_a_drag_can_end_on_a_weak_field(tmp_path):
+    changes = {"resolution__degree": 10, "physics__drag_until": 0.02, "time__end": 0.04}
+    exact = simulate(tmp_path / "exact", RUNS / "alpha-omega.toml", time__tolerance=1e-7, **changes)
+    run = simulate(tmp_path / "semi", RUNS / "alpha-omega.toml", **changes, **SEMI)
+    assert distance(coefficients(run), coefficients(exact)) < 2e-2
+
+
+@pytest.mark.parametrize(("ekman", "warnings"), [(0, 1), (1e-3, 0)])
+def test_it_warns_that_an_imposed_field_holds_the_geostrophic_flow_back(ekman, warnings, tmp_path):
+    changes = {"resolution__degree": 8, "physics__ekman": ekman, "time__end": 0.03}
+    simulate(tmp_path, RUNS / "magnetoconvection.toml", time__tolerance=5e-3, **changes, **SEMI)
+    assert (tmp_path / "run.log").read_text().count("hold u_g far back") == warnings
 
 
 def test_inertia_is_refused_with_the_scheme_to_use(tmp_path):

@@ -100,9 +100,11 @@ def test_the_budget_closes_with_what_the_false_inertia_takes(run, tmp_path):
 
 @pytest.mark.parametrize("extra", [1e-7, 1e-11])
 def test_a_very_short_step_leaves_no_spike(run, extra, tmp_path):
-    first = resume(run.latest.path, tmp_path, time__end=0.05 + ROW + extra)
+    first = resume(run.latest.path, tmp_path / "first", time__end=0.05 + ROW + extra)
     assert first.series["dt"][-1] < 2 * extra
-    assert largest_jump(resume(first, time__end=0.0505), 0.05) < largest_jump(run, 0.045)
+    for scheme in "semi-implicit", "implicit":
+        later = resume(first.latest.path, tmp_path / scheme, time__scheme=scheme, time__end=0.0507)
+        assert largest_jump(later, 0.05) < largest_jump(run, 0.045)
 
 
 def test_converge_keeps_the_scheme(run):
