@@ -19,7 +19,8 @@ FIRST, LEAST, MOST = 0.3, 0.01, 1e3
 #: No order has less than this fraction of another's, since B passes a mode on between them.
 SPREAD = 0.15
 #: It sinks by this fraction of the flow's relative change, and so not at all in a steady state.
-SINKING = 0.05
+#: Until the first instability has shown what is needed, it sinks by the second.
+SINKING, FIRST_SINKING = 0.05, 0.4
 #: A step is rough if the third difference of u is above this fraction of the second, and above
 #: round-off. An instability makes at least so many steps rough.
 ROUGH, ROUND_OFF, ROUGH_STEPS = 0.8, 1e-9, 3
@@ -41,6 +42,7 @@ class TensionBound:
     sigma: list[float]  # over |B|²
     s: list[float]  # the factor on V in S
     reach: float = 0.0  # the longest recent 1/γ, or 0 before S is factored
+    sinking: float = FIRST_SINKING
     rough: list[float] = field(default_factory=list)  # the third differences of the last steps
 
     @classmethod
@@ -74,14 +76,14 @@ class TensionBound:
             self.rough = [*self.rough, third][-ROUGH_STEPS:]
             return len(self.rough) == ROUGH_STEPS and third > LINGERING * max(self.rough)
         self.rough = []
-        self._scale(1 - SINKING * min(h * change / flow, 1.0))
+        self._scale(1 - self.sinking * min(h * change / flow, 1.0))
         return False
 
     def raise_for(self, squares: Array) -> None:
         """By the unstable mode's square in each order. A third of the largest counts in full."""
         growth = min(self.rough[-1] / self.rough[0], 4.0)
         self._scale((RISE * growth**0.2) ** np.minimum(3 * squares / squares.max(), 1))
-        self.rough = []
+        self.rough, self.sinking = [], SINKING
 
     def _scale(self, factors: Array | float) -> None:
         sigma = np.minimum(factors * np.array(self.sigma), MOST)

@@ -12,10 +12,13 @@ CASES = {
     "The same, degree 64": ("shipped-64", 0.0005, 0.001),
     "Fixed flux, E = 1e-4, degree 32": ("flux-32", 0.01, 0.05),
 }
+#: The cost varies by a third between turnovers. The cheap scheme can afford spans so much longer.
+LONGER = 5
 
 
 def _rate(name: str, lead: float, span: float, old: bool) -> list[float]:
     """Seconds for a diffusion time and for a step, and the peak memory in bytes."""
+    lead, span = (lead, span) if old else (LONGER * lead, LONGER * span)
     changes = {
         "time.end": magdyn.open(state(name)).latest.time + lead + span,
         "time.scheme": "implicit" if old else "semi-implicit",
