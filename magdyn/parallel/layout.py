@@ -75,23 +75,21 @@ class Transpose:
         widths = np.array([zone.widths for zone in zones])
         sent, received = rows * widths[:, [rank]], rows[:, [rank]] * widths  # [zone, rank]
         received[:, rank] = 0
-        sizes = np.array([sent, received])
-        sent_at, received_at = np.cumsum(sizes).reshape(sizes.shape) - sizes
+        sent_at, received_at = (np.cumsum(n).reshape(n.shape) - n for n in (sent, received))
 
-        self.buffer = np.zeros(sizes.sum(), complex)
-        self.by_order = self.buffer[: sent.sum()]
-        starts = np.where(np.arange(team.size) == rank, sent_at, received_at)
+        # Each side has a spare entry: Open MPI takes two sides at one address for MPI_IN_PLACE.
+        middle = int(sent.sum()) + 1
+        self.buffer = np.zeros(middle + received.sum() + 1, complex)
+        self.by_order = self.buffer[: middle - 1]
+        starts = np.where(np.arange(team.size) == rank, sent_at, middle + received_at)
         self.portions = [
             Portion(self.buffer, components, *places)
             for places in zip(widths, sent_at[:, 0].tolist(), starts, strict=True)
         ]
         sent[:, rank] = 0
-        by_sphere = self.buffer[len(self.by_order) :]
-        self._order_side = [[self.by_order, at] for at in zip(sent, sent_at, strict=True)]
-        self._sphere_side = [
-            [by_sphere, (lengths, at - len(self.by_order))]
-            for lengths, at in zip(received, received_at, strict=True)
-        ]
+        by_order, by_sphere = np.split(self.buffer, [middle])
+        self._order_side = [[by_order, at] for at in zip(sent, sent_at, strict=True)]
+        self._sphere_side = [[by_sphere, at] for at in zip(received, received_at, strict=True)]
 
     def to_spheres(self) -> None:
         self._team.all_to_all(self._order_side, self._sphere_side)
