@@ -9,7 +9,11 @@ from magdyn.stepping import semi_implicit
 from tests.support import ROOT, coefficients, distance, launch, resume
 
 STATE, BEGIN = ROOT / "tests/fixtures/convective-dynamo.h5", 0.043
-SEMI = {"time__scheme": "semi-implicit", "resolution__degree": 20}
+SEMI = {
+    "time__scheme": "semi-implicit",
+    "resolution__degree": 20,
+    "numerics__geostrophic_viscosity": "auto",
+}
 ROW = 1e-4
 
 
@@ -58,9 +62,9 @@ def largest_jump(run, start):
 
 def test_a_switch_to_the_implicit_scheme_and_back_leaves_no_spike(run, tmp_path):
     usual = largest_jump(run, 0.045)
-    there = resume(run.latest.path, tmp_path, time__scheme="implicit", time__end=0.051)
+    there = resume(run.latest.path, tmp_path, time__scheme="implicit", time__end=0.0525)
     assert there.latest.values["enforced_torque"] > 0 == there.latest.values["inertial_fraction"]
-    back = resume(there, time__scheme="semi-implicit", time__end=0.052)
+    back = resume(there, time__scheme="semi-implicit", time__end=0.053)
     assert back.latest.values["inertial_fraction"] > 0
     assert largest_jump(back, 0.05) < 2 * usual
 
@@ -81,17 +85,17 @@ def test_a_fixed_step_with_too_much_false_inertia_is_refused(run, tmp_path):
 
 def test_without_its_bounds_a_stable_run_gives_another_dynamo(run, tmp_path, monkeypatch):
     """At this low degree the limit for advection would also hold ρ down, so it goes too."""
-    span = {"time__end": 0.15, "output__series_every": 0.002, "output__checkpoint_every": 1.0}
+    span = {"time__end": 0.1, "output__series_every": 0.001, "output__checkpoint_every": 1.0}
     guarded = resume(run.latest.path, tmp_path / "guarded", time__tolerance=0.1, **span)
     monkeypatch.setattr(semi_implicit, "MOST_AIMED", np.inf)
     monkeypatch.setattr(semi_implicit, "COURANT", np.inf)
     loose = resume(run.latest.path, tmp_path / "loose", time__tolerance=0.1, **span)
-    assert mean(guarded, "inertial_fraction", 0.07) < 0.02
-    assert mean(loose, "g10", 0.07) < 0.85 * mean(guarded, "g10", 0.07)
+    assert mean(guarded, "inertial_fraction", 0.06) < 0.02
+    assert mean(loose, "g10", 0.06) < 0.85 * mean(guarded, "g10", 0.06)
 
 
 def test_the_budget_closes_with_what_the_false_inertia_takes(run, tmp_path):
-    steps = {"time__step": 2.5e-5, "output__series_every": 2.5e-5, "time__end": 0.054}
+    steps = {"time__step": 1e-5, "output__series_every": 1e-5, "time__end": 0.0532}
     rows = resume(run.latest.path, tmp_path, **steps).series
     gain = np.gradient(rows["magnetic_energy"], rows["time"])
     gap = gain - (rows["forcing_power"] - rows["ohmic_dissipation"] - rows["viscous_dissipation"])
