@@ -185,3 +185,14 @@ def test_a_branch_looks_again_if_its_checkpoint_is_pruned_at_once(team, shared, 
 
     monkeypatch.setattr(Origin, "locate", pruning)
     assert resume(source.path, shared / "branch", time__end=0.0015).finished
+
+
+@pytest.mark.parametrize("parity", ["any", "dipole"])
+def test_shells_of_several_degrees_give_the_same_rate(team, parity):
+    systems = [named_state("earth-like", 42, team=t, parity=parity)[0] for t in (Team(), team)]
+    assert len(systems[1].operators.transform.zones) > 1
+    rates = []
+    for system in systems:
+        evaluation = system.at(random_state(system))
+        rates.append(evaluation.with_flow(evaluation.force).rate())
+    assert team.norm(rates[1] - share_of(*systems, rates[0])) < 1e-13 * np.linalg.norm(rates[0])

@@ -84,7 +84,7 @@ def test_files_that_cannot_be_read_name_the_cause(tmp_path, data, cause):
         ("time.end=none", "time.end is missing"),
         ("time.end", "--set needs KEY=VALUE"),
         ("time.end.x=1", "end is not a table"),
-        ("time.scheme=rk4", "'explicit', 'euler' or 'imex'"),
+        ("time.scheme=rk4", "'euler', 'imex' or 'semi-implicit'"),
         ("time.scheme=euler", "needs a fixed time.step"),
         ("time.wall_limit=90", "not a positive duration"),
         ("initial.state=earthlike", 'did you mean "earth-like"?'),

@@ -25,9 +25,11 @@ def advice_of(run):
     return int(degree)
 
 
-def test_the_kinetic_tail_is_the_last_column_and_a_share_of_the_ageostrophic_energy(tmp_path):
+def test_the_kinetic_tail_follows_the_old_columns_and_is_a_share_of_the_ageostrophic_energy(
+    tmp_path,
+):
     run = simulate(tmp_path, time__end=0.005, resolution__velocity_degree=10)
-    assert list(run.series)[-2:] == ["preconditioner_builds", "kinetic_tail_energy"]
+    assert list(run.series)[-4:-2] == ["preconditioner_builds", "kinetic_tail_energy"]
     space, coefficients = run.latest.fields["velocity"]
     energies, degrees = abs(coefficients) ** 2 / 2, space.polynomial_degree
     expected = energies[degrees >= 9].sum() / run.series["ageostrophic_energy"][-1]

@@ -33,7 +33,7 @@ SECTIONS = {
     "large": speed.large,
 }
 
-chosen = sys.argv[1:] or [name for name in SECTIONS if name != "large"]
+chosen = sys.argv[1:] or [name for name in SECTIONS if name not in ("large", "scaling")]
 if unknown := set(chosen) - set(SECTIONS):
     sys.exit(f"unknown section {unknown.pop()}: choose from {', '.join(SECTIONS)}")
 for name in chosen:
