@@ -4,6 +4,7 @@ import logging
 import math
 
 from magdyn.diagnostics.measurement import kinetic_spectrum, tail
+from magdyn.diagnostics.numbers import VOLUME
 from magdyn.diagnostics.turbulence import TURBULENT, is_flat, is_forecast
 from magdyn.initial.regrid import ENERGIES
 from magdyn.simulation.decay_alarm import DecayAlarm
@@ -70,7 +71,7 @@ class Alarms(Observer):
         simulation, sentences = self._simulation, []
         system, physics = simulation.system, simulation.settings.physics
         energy = simulation.measure().series["ageostrophic_energy"]  # u_g may have a false spike
-        speed = math.sqrt(2 * energy / (4 * math.pi / 3)) / physics.eta
+        speed = math.sqrt(2 * energy / VOLUME) / physics.eta
         # A prescribed flow is smooth, and with no field Rm means nothing.
         reynolds = speed if "magnetic" in system.fields and system.equations.momentum else 0.0
         if self._is_spinning_up(reynolds):

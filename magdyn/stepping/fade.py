@@ -25,15 +25,15 @@ class Fade(SemiImplicit):
         """By the memory of a checkpoint's scheme. Its last step may have been a short one."""
         if not numbers.get("inertial_fraction"):
             return False
-        usual_step, (last_step,) = 1.5 * numbers["bound"]["reach"], numbers["gaps"]
-        return bool(numbers["inertial_fraction"] * usual_step / last_step > NEGLIGIBLE)
+        (last_step,) = numbers["gaps"]
+        return bool(numbers["inertial_fraction"] * _usual_step(numbers) / last_step > NEGLIGIBLE)
 
     def inherit(self, flow: Flow, numbers: dict[str, Any]) -> None:
         """Take the step, the aim and the σ of that memory, whatever its resolution."""
         sigma, orders = numbers["bound"]["sigma"], range(len(self._bound.sigma))
         self._bound.sigma = [sigma[min(m, len(sigma) - 1)] for m in orders]
         self.aim, self.inertial_fraction = numbers["aim"], numbers["inertial_fraction"]
-        self.longest = 1.5 * numbers["bound"]["reach"]
+        self.longest = _usual_step(numbers)
         self.controller = Controller(self.rules, self.longest)
         self._start_from(flow)
 
@@ -43,3 +43,8 @@ class Fade(SemiImplicit):
         self.controller.retry(self.longest)
         self.steps_left -= 1
         return h
+
+
+def _usual_step(numbers: dict[str, Any]) -> float:
+    """The step that the stored S suits. For equal steps, γ is 3/(2h)."""
+    return 1.5 * float(numbers["bound"]["reach"])
